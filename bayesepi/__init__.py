@@ -1,0 +1,1 @@
+"""Fit compartment models with time-varying rates, and learn which intervals to trust."""

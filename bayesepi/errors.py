@@ -1,0 +1,29 @@
+"""The error that refuses input, and the wording shared by its messages."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_LISTED_NAMES = 25
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause and the remedy."""
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """A sentence with the nearest valid name, followed by the others."""
+    names = list(valid)
+    if not names:
+        return "There is none to choose from."
+    by_lower_case = {known.lower(): known for known in names}
+    nearest = get_close_matches(name.lower()[:100], by_lower_case, n=1, cutoff=0.5)
+    hint = f"Did you mean '{by_lower_case[nearest[0]]}'? " if nearest else ""
+    more = f" and {len(names) - _LISTED_NAMES} more" if len(names) > _LISTED_NAMES else ""
+    return f"{hint}Choose from: {', '.join(names[:_LISTED_NAMES])}{more}."
+
+
+def require_known(name: str, valid: Iterable[str], what: str) -> None:
+    """Refuse `name` unless it is among `valid`; `what` says what kind of name it is."""
+    names = list(valid)
+    if name not in names:
+        raise InputError(f"Unknown {what} '{name}'. {suggest(name, names)}")
