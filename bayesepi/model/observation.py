@@ -1,0 +1,62 @@
+"""How a data series observes the model, and with what noise."""
+
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from bayesepi.model.parameter import Prior, lognormal
+from bayesepi.schema import Section
+
+
+class Observation(Section):
+    level: str | None = None
+    """An expression for a stock, such as beds occupied."""
+    total: str | None = None
+    """An expression for a running total, such as a compartment of the dead."""
+    flow: str | None = None
+    """An expression for a daily rate, whose running total the series is."""
+    likelihood: Literal["normal", "lognormal", "negative-binomial"] = "normal"
+    weight: PositiveFloat = 1.0
+    every: int = Field(default=1, ge=1, le=62)
+    weekday: float = Field(default=0.0, ge=0)
+    """Prior standard deviation of the log weekday effects; 0 for none."""
+    autocorrelated: bool = False
+    noise: Prior = lognormal(0.1, 1.0)
+    count_noise: Prior = lognormal(0.5, 0.7)
+    autocorrelation: Prior = Prior(distribution="logitnormal", median=0.85, sigma=0.8)
+    exact: bool = False
+    """The paper's bootstrap leaves this series unperturbed."""
+    optional: bool = False
+    unit: str = "people"
+    description: str = ""
+
+    @model_validator(mode="after")
+    def _check_consistency(self) -> Self:
+        if sum(text is not None for text in (self.level, self.total, self.flow)) != 1:
+            raise ValueError("give exactly one of level, total and flow.")
+        if self.autocorrelated and self.likelihood == "negative-binomial":
+            raise ValueError(
+                'negative-binomial counts cannot be autocorrelated. Use likelihood = "lognormal", '
+                "or set autocorrelated = false."
+            )
+        if self.weekday and self.cumulative and self.likelihood == "normal":
+            raise ValueError("a running total has no weekday effect. Set weekday = 0.")
+        scales = (self.noise.scale, self.count_noise.scale, self.autocorrelation.scale)
+        if scales != ("log", "log", "logit"):
+            raise ValueError(
+                "noise and count_noise take lognormal priors, autocorrelation a logitnormal one."
+            )
+        return self
+
+    @property
+    def expression(self) -> str:
+        return self.level or self.total or self.flow or ""
+
+    @property
+    def cumulative(self) -> bool:
+        return self.level is None
+
+    @property
+    def counts_new(self) -> bool:
+        """Whether the likelihood sees new counts, rather than the series' own values."""
+        return self.cumulative and self.likelihood != "normal"
