@@ -1,0 +1,18 @@
+"""Reading tables, cleaning series, and the public data sets. Nothing here prints."""
+
+from bayesepi.data.observed import Observed, observe
+from bayesepi.data.public import public_file
+from bayesepi.data.reading import Reading, distinct_values, read_series, read_total
+from bayesepi.data.sources import SeriesSource, TableSource
+
+__all__ = [
+    "Observed",
+    "Reading",
+    "SeriesSource",
+    "TableSource",
+    "distinct_values",
+    "observe",
+    "public_file",
+    "read_series",
+    "read_total",
+]
