@@ -1,5 +1,6 @@
 """Reading tables, cleaning series, and the public data sets. Nothing here prints."""
 
+from bayesepi.data.draft import draft_study
 from bayesepi.data.observed import Observed, observe
 from bayesepi.data.public import public_file
 from bayesepi.data.reading import Reading, distinct_values, read_series, read_total
@@ -11,6 +12,7 @@ __all__ = [
     "SeriesSource",
     "TableSource",
     "distinct_values",
+    "draft_study",
     "observe",
     "public_file",
     "read_series",

@@ -36,6 +36,25 @@ def read_numbers(table: Table, cells: pd.Series, decimal: str | None) -> pd.Seri
     return numbers
 
 
+def holds_numbers(cells: pd.Series) -> bool:
+    """Whether most of the column's different values are numbers."""
+    if cells.dtype.kind in "iuf":
+        return bool(cells.notna().any())
+    values = factorize(cells)[1]
+    sample = [cell for cell in values[:: 1 + len(values) // 50] if not is_blank(cell)]
+    fitting = _fits(_tidy(pd.Series(sample, dtype=object))).any(axis="columns")
+    return bool(len(sample) and fitting.mean() >= 0.5)
+
+
+def rough_numbers(cells: pd.Series) -> pd.Series:
+    """`cells` as counts, NaN where they are none. For guesses only: it refuses nothing."""
+    codes, values = factorize(cells)
+    texts = _tidy(pd.Series(values, dtype=object))
+    digits = texts.str.replace(r"[., '](\d{3})\b", r"\1", regex=True).str.replace(",", ".")
+    numbers = pd.to_numeric(digits, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    return pd.Series(numbers[codes], index=cells.index)
+
+
 def _from_objects(table: Table, cells: pd.Series, decimal: str | None) -> pd.Series:
     codes, values = factorize(cells)
     # A spreadsheet's own numbers are exact already: only text has a decimal mark.

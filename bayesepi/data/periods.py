@@ -31,8 +31,8 @@ def days_covered(counts: pd.Series) -> NDArray:
     usual = usual.where((usual >= 3) | (gaps.median() >= 2), 1)
     covered = gaps.where(gaps < 1.5 * usual, usual)
     # Rows missing every weekend: Monday covers them if it is that much larger than Tuesday.
-    after_holes = pd.DataFrame({"gap": gaps, "own": counts, "next": counts.shift(-1)}).dropna()
-    after_holes = after_holes[(covered < gaps) & (gaps < 7) & counts.shift(-1).notna()]
+    after_holes = pd.DataFrame({"gap": gaps, "own": counts, "next": counts.shift(-1)})
+    after_holes = after_holes[(covered < gaps) & (gaps < 7)].dropna()
     for (gap, _), rows in after_holes.groupby([after_holes["gap"], after_holes.index % 7]):
         if len(rows) >= 3 and (rows["own"] > rows["next"] * (1 + gap) / 2).mean() > 0.5:
             covered[(gaps == gap) & (gaps.index % 7 == rows.index[0] % 7)] = gap

@@ -5,7 +5,8 @@ import pandas as pd
 
 from bayesepi.data.sources import TableSource, as_list
 from bayesepi.data.table import Table, distinct, map_cells
-from bayesepi.data.words import match_key, quoted, says_total, text_of
+from bayesepi.data.toml_text import setting
+from bayesepi.data.words import listed, match_key, quoted, says_total
 
 _MOST_CELLS = 50_000_000
 _TOTAL_TOLERANCE = 0.01
@@ -35,7 +36,7 @@ def by_member(
             raise table.refusal(
                 f"{quoted(total)} in column {quoted(group.name)} looks like the total of the "
                 "other rows, so `sum_over` would count everything twice. Choose it with "
-                f'`where = {{ {group.name} = "{total}" }}` instead.',
+                f"`{setting('where', {str(group.name): total})}` instead.",
                 group.eq(total).idxmax(),
             )
     cells = np.full((len(index), len(columns)), absent)
@@ -89,7 +90,7 @@ def _repeated_rows(same: Table, source: TableSource, days: pd.Series | None) -> 
     name = telling[0]
     return same.refusal(
         f"{problem}. The column {quoted(name)} tells them apart "
-        f"({', '.join(map(quoted, others[name][:25]))}). Choose one with "
-        f'`where = {{ {name} = "{text_of(others[name][0])}" }}`, or add them up with '
-        f'`sum_over = "{name}"`.'
+        f"({listed(others[name])}). Choose one with "
+        f"`{setting('where', {name: others[name][0]})}`, or add them up with "
+        f"`{setting('sum_over', name)}`."
     )

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
@@ -57,6 +57,11 @@ def says_total(cell: object) -> bool:
 def quoted(cell: object) -> str:
     """A cell for a message: short, and without control characters."""
     return f"'{printable(text_of(cell))}'"
+
+
+def listed(cells: Sequence[object], most: int = 25) -> str:
+    more = f" and {len(cells) - most} more" if len(cells) > most else ""
+    return ", ".join(map(quoted, cells[:most])) + more
 
 
 def printable(text: str, length: int = 60) -> str:
