@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, timedelta
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,12 @@ type Readings = dict[str, date]
 
 def readings(cell: object) -> Readings:
     """The day that `cell` stands for, under each order of day, month and year that fits it."""
-    text = unaccented(text_of(cell)[:80]).lstrip("'").replace("–", "-")
+    return _readings(text_of(cell)[:80])
+
+
+@lru_cache(maxsize=20_000)  # the series of a study, and the regions of a batch, share their dates
+def _readings(text: str) -> Readings:
+    text = unaccented(text).lstrip("'").replace("–", "-")
     text = _OFFSET.sub("", _TIME.sub("", text))
     if numbers := _THREE_NUMBERS.fullmatch(text):
         first, second, third = numbers.groups()
@@ -110,7 +116,7 @@ def date_columns(table: Table) -> list[str]:
     for cells in table.unique_columns():
         spread = cells.iloc[:: 1 + len(cells) // _SAMPLE_CELLS]
         sample = [text_of(cell) for cell in spread if not is_blank(cell)]
-        dated = [text for text in sample if readings(text)]
+        dated = [text for text in sample if len(text) > 4 and readings(text)]
         if len(dated) * 2 <= len(sample):
             continue
         bare = all(re.fullmatch(r"(?!(19|20)\d{6}$)\d+([.,]\d+)?", text) for text in dated)

@@ -1,5 +1,6 @@
 """Cells to numbers, with either decimal mark and any thousands separator."""
 
+import re
 from decimal import Decimal
 from numbers import Real
 
@@ -12,6 +13,7 @@ from bayesepi.data.words import is_blank, quoted, text_of
 _LARGEST = 1e15  # whole numbers stay exact, and their sums finite
 _EVIDENCE_ROWS = 2000
 _OTHER_MARK = {".": ",", ",": "."}
+_PLAIN = re.compile("[0-9]*")
 _NUMBER = {
     # Groups of two are the Indian lakh and crore.
     mark: rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{2,3}})*[{other} '][0-9]{{3}})"
@@ -57,6 +59,9 @@ def rough_numbers(cells: pd.Series) -> pd.Series:
 
 def _from_objects(table: Table, cells: pd.Series, decimal: str | None) -> pd.Series:
     codes, values = factorize(cells)
+    if all(isinstance(value, str) and _PLAIN.fullmatch(value) for value in values):
+        plain = np.array([float(value or "nan") for value in values])
+        return pd.Series(plain[codes], index=cells.index, name=cells.name)
     # A spreadsheet's own numbers are exact already: only text has a decimal mark.
     numbers = np.array([_own_number(value) for value in values], dtype=float)
     texts = _tidy(pd.Series(values, dtype=object)[np.isnan(numbers)])

@@ -68,9 +68,16 @@ def _in_unlikely_runs(days: NDArray, changes: pd.Series, cumulative: bool) -> ND
                 log_chance = -length * np.log1p(daily_step)
             stale[begin:end] = log_chance < _LOG_CHANCE_OF_A_RUN
         elif run > 0:
-            # The next report is still to come, so only the last one can tell.
+            # The next report is still to come, so only the earlier ones can tell.
             rows = reports[run] - reports[run - 1]
             on_schedule = stale[reports[run] - 1] and length < rows
-            surprise = before / rows if cumulative else np.log1p(before / np.sqrt(rows))
-            stale[begin:end] = on_schedule or -length * surprise < _LOG_CHANCE_OF_A_RUN
+            if cumulative:
+                # The chance that the events of a week and of the run all fall in the week. One
+                # report alone overstates the rate of a small series, whose zeros are true.
+                span = max(rows, min(7, reports[run]))
+                recent = changes.iloc[begin - span : begin].sum()
+                log_chance = -min(recent, before / rows * span) * np.log1p(length / span)
+            else:
+                log_chance = -length * np.log1p(before / np.sqrt(rows))
+            stale[begin:end] = on_schedule or log_chance < _LOG_CHANCE_OF_A_RUN
     return stale

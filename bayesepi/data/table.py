@@ -52,9 +52,10 @@ class Table:
             if not passing.any():
                 known = map(printable, distinct(cells)[:_MOST_SUGGESTIONS])
                 others = "" if table is self else " that passes the rest of `where`"
+                hint = suggest(" ".join(map(str, spellings[:1])), known)
                 raise self.refusal(
                     f"no row{others} has {' or '.join(map(quoted, spellings)) or 'a listed value'} "
-                    f"in column {quoted(name)}. {suggest(' '.join(map(str, spellings[:1])), known)}",
+                    f"in column {quoted(name)}. {hint}",
                     spelling=True,
                 )
             table = table.keep(passing)
@@ -75,7 +76,7 @@ def factorize(cells: pd.Series) -> tuple[Any, list[Any]]:
         codes, values = pd.factorize(cells, use_na_sentinel=False)
     except (TypeError, NotImplementedError):  # cells that hold lists
         codes, values = pd.factorize(cells.map(str), use_na_sentinel=False)
-    return codes, list(values)
+    return codes, values.tolist()
 
 
 def map_cells(cells: pd.Series, function: Callable[[Any], Any]) -> pd.Series:

@@ -22,6 +22,8 @@ _NOT_AVAILABLE = frozenset(
 
 def text_of(cell: object) -> str:
     """A cell as trimmed text, empty if it holds nothing."""
+    if isinstance(cell, str) and cell.isascii():
+        return cell.strip()
     if not isinstance(cell, str) and pd.isna(cell) is True:
         return ""
     return str(cell).translate(_INVISIBLE).strip()
@@ -42,6 +44,8 @@ def header_key(name: object) -> str:
 
 def unaccented(text: str) -> str:
     """`text` in lower case without its accents."""
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
