@@ -1,0 +1,5 @@
+"""Code generation, PCHIP and integration."""
+
+from bayesepi.solver.solver import Solver
+
+__all__ = ["Solver"]

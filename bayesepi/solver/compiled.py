@@ -1,0 +1,58 @@
+"""A model's generated functions: written, compiled and loaded once for each content."""
+
+import hashlib
+import importlib.util
+import sys
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesepi import progress
+from bayesepi.model import Model
+from bayesepi.solver.codegen import FUNCTIONS, generate
+from bayesepi.solver.native import compiling, kernel_folder
+from bayesepi.solver.scheme import Scheme, curve_names
+
+
+@dataclass(frozen=True)
+class Compiled:
+    name: str
+    addresses: np.ndarray
+    prepared_size: int
+
+
+_loaded: dict[str, Compiled] = {}
+
+
+def compile_model(model: Model, free: Collection[str]) -> Compiled:
+    """Values, priors, nodes and data are not compiled in, so they change at no cost."""
+    observed = {name: (o.expression, bool(o.flow)) for name, o in model.observations.items()}
+    names = [list(model.compartments), list(model.parameters), curve_names(model), sorted(free)]
+    key = repr([names, model.definitions, model.flows, model.initial, model.scalings, observed])
+    if key not in _loaded:
+        scheme = Scheme(model, free)
+        source = generate(scheme)
+        name = f"bayesepi_model_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+        with compiling():
+            module = sys.modules.get(name) or _load(name, source)
+            addresses = np.array([getattr(module, function).address for function in FUNCTIONS])
+            _loaded.setdefault(key, Compiled(name, addresses, len(scheme.prepared)))
+    return _loaded[key]
+
+
+def _load(name: str, source: str) -> object:
+    path = kernel_folder() / f"{name}.py"
+    # Rewriting an intact file would make Numba discard its cache.
+    if not path.exists() or path.read_bytes() != source.encode():
+        progress.say("Compiling the model; later runs reuse it.")
+        path.write_bytes(source.encode())
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec and spec.loader
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return module

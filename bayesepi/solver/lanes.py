@@ -1,0 +1,71 @@
+"""Eight numbers as one Numba value, so that eight tangents cost little more than one."""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class _LanesType(types.Type):
+    pass
+
+
+_lanes = _LanesType("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    single = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _element(builder: Any, pointer: Any, index: Any) -> Any:
+    first = builder.gep(pointer, [builder.mul(index, index.type(LANES))])
+    return builder.bitcast(first, _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(_: Any, pointer: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_element(builder, *arguments), align=8)
+
+    return _lanes(pointer, types.int64), build
+
+
+@intrinsic
+def store(_: Any, pointer: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(_spread(builder, arguments[2]), _element(builder, *arguments[:2]), align=8)
+
+    return types.void(pointer, types.int64, value), build
+
+
+def _define(function: Any, instruction: str, *signatures: tuple[Any, ...]) -> None:
+    def result_type(*operands: Any) -> Any:
+        return _lanes if operands in signatures else None
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        operands = [_spread(builder, argument) for argument in arguments]
+        return getattr(builder, instruction)(*operands, flags=("contract",))
+
+    typers = {1: lambda x: result_type(x), 2: lambda x, y: result_type(x, y)}
+    type_callable(function)(lambda _: typers[len(signatures[0])])
+    for operands in signatures:
+        lower_builtin(function, *operands)(build)
+
+
+_define(operator.add, "fadd", (_lanes, _lanes))
+_define(operator.mul, "fmul", (types.float64, _lanes))
+_define(operator.neg, "fneg", (_lanes,))

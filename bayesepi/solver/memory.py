@@ -1,0 +1,118 @@
+"""One block of memory that holds a problem and all its scratch space.
+
+Kernels take this one argument and read its sections as attributes, such as `m.grid`. They
+allocate nothing, and a thread needs only a copy of the block.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    models,
+    register_model,
+)
+from numba.np.arrayobj import populate_array
+from numpy.typing import DTypeLike
+
+# The header has a row for each section: its offset in words, and its shape.
+_HEADER_ROWS, _ROW = 64, 5
+HEADER_WORDS = _HEADER_ROWS * _ROW
+_WORD = ir.IntType(64)
+_sections: dict[str, tuple[int, np.dtype, int]] = {}
+
+
+def declare(dtype: DTypeLike, **dimensions: int) -> None:
+    """Add sections, each with its number of dimensions. Fields must be 8 bytes wide."""
+    for name, count in dimensions.items():
+        _sections[name] = (len(_sections) * _ROW, np.dtype(dtype), count)
+
+
+def record(*, integers: str = "", floats: str = "") -> np.dtype:
+    fields = [(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()]
+    return np.dtype(fields, align=True)
+
+
+def pack(given: Mapping[str, np.ndarray], scratch: Mapping[str, tuple[int, ...]]) -> np.ndarray:
+    """A block with the `given` sections first, in their order, and then zeroed scratch space."""
+    header = np.zeros(HEADER_WORDS, dtype=np.int64)
+    size = HEADER_WORDS
+    for name, shape in ({name: array.shape for name, array in given.items()} | {**scratch}).items():
+        row, dtype, dimensions = _sections[name]
+        header[row : row + 1 + dimensions] = size, *shape
+        size += math.prod(shape) * dtype.itemsize // 8
+    header[-1] = size
+    block = np.zeros(size)
+    block[:HEADER_WORDS] = header.view(float)
+    for name, array in given.items():
+        section(block, name)[...] = array
+    return block
+
+
+def section(block: np.ndarray, name: str) -> np.ndarray:
+    """A section as a writable view."""
+    row, dtype, dimensions = _sections[name]
+    offset, *shape = block[row : row + 1 + dimensions].view(np.int64).tolist()
+    return np.ndarray(shape, dtype, block.data, 8 * offset)
+
+
+class _MemoryType(types.Type):
+    pass
+
+
+_memory = _MemoryType("Memory")
+
+
+@register_model(_MemoryType)
+class _MemoryModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _WORD.as_pointer())
+
+
+@intrinsic
+def attach(_: Any, block: Any) -> Any:
+    """In a kernel: a block, or a pointer to one, as an object with its sections as attributes."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = arguments[0]
+        if isinstance(block, types.Array):
+            pointer = context.make_array(block)(context, builder, pointer).data
+        return builder.bitcast(pointer, _WORD.as_pointer())
+
+    return _memory(block), build
+
+
+def _array_type(name: str) -> Any:
+    _, dtype, dimensions = _sections[name]
+    return types.Array(numba.from_dtype(dtype), dimensions, "C")
+
+
+@infer_getattr
+class _Attributes(AttributeTemplate):
+    key = _memory
+
+    def generic_resolve(self, _: Any, name: str) -> Any:
+        return _array_type(name)
+
+
+@lower_getattr_generic(_MemoryType)
+def _read_section(context: Any, builder: Any, _: Any, pointer: Any, name: str) -> Any:
+    row, dtype, dimensions = _sections[name]
+    offset, *shape = (
+        builder.load(builder.gep(pointer, [_WORD(row + i)])) for i in range(1 + dimensions)
+    )
+    strides = [_WORD(dtype.itemsize)]
+    for length in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(_array_type(name))(context, builder)
+    data = builder.bitcast(builder.gep(pointer, [offset]), array.data.type)
+    populate_array(array, data, shape, strides, _WORD(dtype.itemsize), meminfo=None)
+    return array._getvalue()
