@@ -1,0 +1,104 @@
+"""Finding a study, and reading its model and data."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesepi import paths
+from bayesepi.data import TableSource, public_file, read_series, read_total
+from bayesepi.errors import InputError, require_known, suggest
+from bayesepi.model import Model, change_model, load_model
+from bayesepi.schema import read_toml
+from bayesepi.study.settings import MODEL_CHANGES, Settings
+from bayesepi.study.study import Study
+
+_DATA_VARIABLE = "${BAYESEPI_DATA}"
+_PUBLIC = "public:"
+
+
+def load_study(
+    study: str | Path | Mapping[str, Any], *, tables: Mapping[str, pd.DataFrame] | None = None
+) -> Study:
+    """A built-in study by name, a study file, a run folder, or a study file's keys as a dict.
+
+    `tables` gives a DataFrame, in place of a file, for the series that it names.
+    """
+    settings, folder = read_settings(study)
+    return assemble(settings, folder, tables)
+
+
+def read_settings(study: str | Path | Mapping[str, Any]) -> tuple[Settings, Path]:
+    """The settings, and the folder that their paths start from."""
+    if isinstance(study, Mapping):
+        return Settings.parse(study, "The study"), Path()
+    built_in = paths.built_in_names(paths.STUDIES)
+    path = paths.STUDIES / f"{study}.toml" if study in built_in else Path(study)
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on names that are too long)
+        path /= "study.toml"
+    elif not path.suffix and not os.path.exists(path):  # noqa: PTH110
+        raise InputError(
+            f"Unknown study '{study}'. {suggest(str(study), built_in)} Or give a .toml file."
+        )
+    return Settings.parse({"title": path.stem} | read_toml(path), str(path)), path.parent
+
+
+def assemble(
+    settings: Settings, folder: Path, tables: Mapping[str, pd.DataFrame] | None = None
+) -> Study:
+    tables = tables or {}
+    changes = {key: getattr(settings, key) for key in MODEL_CHANGES}
+    model = change_model(load_model(settings.model, folder), changes, "the study")
+    for name in tables:
+        require_known(name, [*settings.series, "population"], "series in `tables`:")
+
+    def table_of(name: str, source: TableSource) -> Path | pd.DataFrame:
+        if name in tables:
+            return tables[name]
+        if source.file is None:
+            raise InputError(f"'{name}' has no `file`. Add one, or pass its DataFrame in `tables`.")
+        return find_file(source.file, folder)
+
+    population = settings.population
+    if isinstance(population, TableSource):
+        population = read_total(population, table_of("population", population))
+    if not 0 < population < 1e12:
+        raise InputError(f"The population is {population:g}. Give the number of people.")
+    # From here on the model holds the changes, and paths no longer depend on the folder.
+    against = [str(find_file(file, folder).absolute()) for file in settings.backtest.against]
+    settled: dict[str, Any] = {key: {} for key in MODEL_CHANGES}
+    settled["backtest"] = settings.backtest.model_copy(update={"against": against})
+    study = Study(model, settings.model_copy(update=settled), population, {})
+    if settings.simulation and not settings.series:
+        from bayesepi.study.simulated import with_simulated_data
+
+        _check_series(model, list(settings.simulation.first_values))
+        return with_simulated_data(study, settings.simulation)
+    _check_series(model, list(settings.series))
+    readings = {name: read_series(s, table_of(name, s)) for name, s in settings.series.items()}
+    return replace(study, readings=readings)
+
+
+def find_file(name: str, folder: Path) -> Path:
+    if name.startswith(_PUBLIC):
+        return public_file(name.removeprefix(_PUBLIC))
+    if name.startswith(_DATA_VARIABLE):
+        if not (root := os.environ.get("BAYESEPI_DATA")):
+            raise InputError(f"The path {name} needs BAYESEPI_DATA. Set it to the data's folder.")
+        return Path(root + name.removeprefix(_DATA_VARIABLE))
+    return folder / os.path.expanduser(name)  # noqa: PTH111 (Path's raises for an unknown user)
+
+
+def _check_series(model: Model, names: list[str]) -> None:
+    for name in names:
+        require_known(name, model.observations, "series")
+    needed = [name for name, observation in model.observations.items() if not observation.optional]
+    for name in needed if names else needed or list(model.observations):
+        if name not in names:
+            raise InputError(
+                f"The model needs the series '{name}'. Add [series.{name}] with `file` and "
+                "`column`, or choose a model that observes what you have."
+            )

@@ -1,0 +1,61 @@
+"""A study's settings for fitting, sampling and forecasting."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from bayesepi.schema import Section
+
+
+class FitOptions(Section):
+    restarts: int = Field(default=10, ge=0, le=1000)
+    spread: float = Field(default=0.3, gt=0, lt=1)
+
+
+class BootstrapOptions(Section):
+    replicates: int = Field(default=1000, ge=2, le=100_000)
+    method: Literal["dependent", "paper"] = "dependent"
+
+
+class SampleOptions(Section):
+    draws: int = Field(default=1000, ge=4, le=100_000)
+    tune: int = Field(default=600, ge=1, le=100_000)
+    chains: int = Field(default=4, ge=2, le=64)
+    target_accept: float = Field(default=0.9, gt=0, lt=1)
+    sampler: Literal["nutpie", "pymc"] = "nutpie"
+
+
+class ForecastOptions(Section):
+    weeks: int = Field(default=4, ge=1, le=52)
+    frozen: bool = False
+    capacity: PositiveFloat | None = None
+
+
+class BacktestOptions(Section):
+    first: date | None = None
+    last: date | None = None
+    window: int = Field(default=84, ge=21)
+    against: list[str] = Field(default_factory=list)
+
+
+class Scenario(Section):
+    start: date | None = None
+    scale: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    replace: dict[str, float] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_change_each(self) -> Self:
+        if both := self.scale.keys() & self.replace.keys():
+            raise ValueError(f"'{min(both)}' is both scaled and replaced. Keep one.")
+        return self
+
+
+class Simulation(Section):
+    """The truth from which a study without files is simulated."""
+
+    seed: int = Field(default=0, ge=0)
+    first_values: dict[str, NonNegativeFloat] = Field(min_length=1)
+    truth: dict[str, float | Annotated[list[float], Field(min_length=2)]] = Field(
+        default_factory=dict
+    )

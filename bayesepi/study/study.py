@@ -1,0 +1,161 @@
+"""A loaded study, and the problem that it poses."""
+
+from dataclasses import dataclass, fields, replace
+from datetime import date, timedelta
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+from zlib import crc32
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.data import Observed, Reading, observe
+from bayesepi.errors import InputError
+from bayesepi.model import Model, change_model
+from bayesepi.schema import merge_tables
+from bayesepi.study.settings import MODEL_CHANGES, Settings
+
+if TYPE_CHECKING:
+    from bayesepi.density import Problem
+
+_DAYS_LOOKED_BACK = 62
+_READ_AT_LOADING = ("model", "series", "simulation")
+_NOT_OF_THE_PROBLEM = {"seed", "title", "fit", "bootstrap", "sample", "forecast", "scenarios"}
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """It holds its data, so it needs no file and can be pickled."""
+
+    model: Model
+    """With the study's changes to parameters, observations and solver."""
+    settings: Settings
+    population: float
+    readings: dict[str, Reading]
+    """Each series' whole history."""
+    until: date | None = None
+    """Nothing after this day is read, not even to smooth or clean."""
+
+    @property
+    def simulated(self) -> bool:
+        return self.settings.simulation is not None
+
+    @property
+    def title(self) -> str:
+        title = self.settings.title or "Study"
+        return f"{title} (simulated data)" if self.simulated else title
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return pd.date_range(self.settings.start, self.settings.end, name="date")
+
+    @cached_property
+    def observed(self) -> dict[str, Observed]:
+        return {name: self._observe(name, self.settings.start) for name in self.readings}
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The window as read: unsmoothed, counts cumulated, NaN where unobserved."""
+        return pd.DataFrame({name: series.daily for name, series in self.observed.items()})
+
+    @property
+    def notes(self) -> list[str]:
+        """Every adjustment made to the data."""
+        notes = [note for reading in self.readings.values() for note in reading.notes]
+        for name, series in self.observed.items():
+            notes += series.notes
+            if (days := self.settings.series[name].smooth) > 1:
+                notes.append(f"{name}: it is fitted as a centred mean of {days} days.")
+            if series.daily.max() > self.population:
+                notes.append(
+                    f"{name}: it reaches {series.daily.max():,.0f}, more than the population of "
+                    f"{self.population:,.0f}. Check both; of vaccinations, take first doses only."
+                )
+        notes += [
+            f"{name} is fixed at 0, because the data show no {series}."
+            for name, series in self._idle_parameters.items()
+        ]
+        return list(dict.fromkeys(notes))
+
+    @cached_property
+    def problem(self) -> "Problem":
+        from bayesepi.density import pose  # reading data alone needs no compiler
+
+        idle = self._idle_parameters
+        off = {"kind": "fixed", "value": 0, "bounds": (0, 1)}
+        model = change_model(self.model, {"parameters": dict.fromkeys(idle, off)}, self.title)
+        known = {f"{name}_0": 0.0 for name in model.observations} | {"N": self.population}
+        known |= {f"{name}_0": self._first_value(name) for name in self.observed}
+        fitted = {name: s for name, s in self.observed.items() if name not in idle.values()}
+        return pose(model, known, self.dates, fitted)
+
+    def change(self, **changes: Any) -> Self:
+        """A study with other settings, given as in the file: `change(sample={"draws": 500})`."""
+        if fixed := [key for key in _READ_AT_LOADING if key in changes]:
+            raise InputError(f"`{fixed[0]}` is read when a study is loaded. Load it anew.")
+        to_model = {key: changes.pop(key) for key in MODEL_CHANGES if key in changes}
+        settings = Settings.parse(merge_tables(self.settings.to_table(), changes), self.title)
+        model = change_model(self.model, to_model, self.title) if to_model else self.model
+        population = float(changes.get("population", self.population))
+        changed = replace(self, model=model, settings=settings, population=population)
+        if not to_model and changes.keys() <= _NOT_OF_THE_PROBLEM:
+            vars(changed).update(vars(self) | vars(changed))  # keeps what is cached
+        return changed
+
+    def known_until(self, day: date) -> Self:
+        return replace(self, until=day)
+
+    def random(self, purpose: str) -> np.random.Generator:
+        """Random numbers that depend on the seed and the purpose alone."""
+        return np.random.default_rng([self.settings.seed, crc32(purpose.encode())])
+
+    def _observe(self, name: str, start: date, end: date | None = None) -> Observed:
+        observation = self.model.observations[name]
+        return observe(
+            self.readings[name].values,
+            self.settings.series[name],
+            name=name,
+            cumulative=observation.cumulative,
+            start=start,
+            end=end or self.settings.end,
+            every=observation.every,
+            until=self.until,
+        )
+
+    def _first_value(self, name: str) -> float:
+        """The series on the first day, from the reports around it if that day has none."""
+        values = self.observed[name].smoothed
+        if np.isfinite(values.iloc[0]):
+            return float(values.iloc[0])
+        start, margin = self.settings.start, timedelta(_DAYS_LOOKED_BACK)
+        around = self._observe(name, start - margin, min(self.settings.end, start + margin * 20))
+        reports = around.smoothed.dropna() if around.smoothed.notna().any() else around.daily.dropna()
+        days, levels = (reports.index - values.index[0]).days, reports.to_numpy()
+        if days[0] > 0 and len(days) > 1 and self.model.observations[name].cumulative:
+            daily = (levels[1] - levels[0]) / (days[1] - days[0])
+            return float(np.clip(levels[0] - daily * days[0], 0, levels[0]))
+        return float(np.interp(0, days, levels))
+
+    @property
+    def _idle_parameters(self) -> dict[str, str]:
+        """Fitted parameters that follow a series which is absent or never rises."""
+        rising = {
+            name
+            for name, series in self.observed.items()
+            if series.daily.max() > series.daily.dropna().iloc[0]
+        }
+        return {
+            name: p.follows
+            for name, p in self.model.parameters.items()
+            if p.follows and p.kind != "fixed" and p.follows not in rising
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __repr__(self) -> str:
+        settings = self.settings
+        return (
+            f"{self.title}: {', '.join(self.readings)} from {settings.start} to {settings.end}; "
+            f"population {self.population:,.0f}; model {settings.model}"
+        )
