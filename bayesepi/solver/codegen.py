@@ -20,7 +20,8 @@ from bayesepi.solver.lanes import load, store
 from bayesepi.solver.native import by_address
 """
 _FORMATS = {operator: f"({{}} {operator} {{}})" for operator in ("+", "-", "*", "/", "**")}
-_FORMATS |= {"negate": "(-{})", "<": "float({} < {})", "min": "min({}, {})", "max": "max({}, {})"}
+_FORMATS |= {"negate": "(-{})", "min": "min({}, {})", "max": "max({}, {})"}
+_FORMATS["<"] = "(1.0 * ({} < {}))"  # Numba has no float() of a Boolean
 _LONGEST_INLINE = 200
 
 
