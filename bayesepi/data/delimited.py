@@ -23,6 +23,7 @@ _MARKS = (
 _DELIMITERS = "\t;|,"
 _SAMPLE_CHARACTERS = 100_000
 _SAMPLE_ROWS = 300
+_FOOTNOTE_ROWS = 30
 _MOST_COLUMNS = 5000
 
 
@@ -61,7 +62,8 @@ def split(text: str, delimiter: str | None, origin: str) -> tuple[pd.DataFrame, 
         delimiter, text = delimiter or excel_hint[1], text[excel_hint.end() :]
     sample = text[:_SAMPLE_CHARACTERS]
     delimiter = delimiter or max(_DELIMITERS, key=lambda mark: _regular_rows(sample, mark))
-    width = max(_widths(sample, delimiter), default=0)
+    foot = "\n".join(text[-_SAMPLE_CHARACTERS:].rstrip().split("\n")[-_FOOTNOTE_ROWS:])
+    width = max(_widths(sample, delimiter) + _widths(foot, delimiter), default=0)
     if not text.strip() or width == 0:
         raise InputError(f"{origin} is empty. Export the data again.")
     if width > _MOST_COLUMNS:

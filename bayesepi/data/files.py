@@ -8,6 +8,7 @@ import warnings
 import zipfile
 import zlib
 from functools import lru_cache
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -196,7 +197,9 @@ def _under_header(
     if ragged_is_error:
         # An unquoted "1,234" shifts every later cell, and must not be read as 1.
         width = max((place + 1 for place, name in enumerate(names) if name), default=0)
-        overlong = rows.index[filled[:, width:].any(axis=1)]
+        body = len(rows) - _count_footnotes(rows.iloc[:, :width])
+        filled = filled[:body]
+        overlong = rows.index[:body][filled[:, width:].any(axis=1)]
         if len(overlong):
             raise InputError(
                 f"{origin}, row {overlong[0]}: more cells than the header in row {header_row} "
@@ -208,13 +211,21 @@ def _under_header(
     return rows.set_axis(names, axis="columns").loc[:, used]
 
 
+def _count_footnotes(rows: pd.DataFrame) -> int:
+    """How many of the last rows hold only words."""
+    backwards = (map(text_of, rows.iloc[place]) for place in reversed(range(len(rows))))
+    return next((n for n, row in enumerate(backwards) if any(map(_NUMBER_OR_DATE.match, row))), 0)
+
+
 def _find_header(top: pd.DataFrame) -> int:
     """The row with the most words: titles have fewer cells, and data has numbers or dates."""
     cells = [[text for text in map(text_of, row) if text] for row in top.to_numpy()]
     words = [sum(not _NUMBER_OR_DATE.match(text) for text in row) for row in cells]
     has_data = [count < len(row) for count, row in zip(words, cells, strict=True)]
+    # Commas in a title may split it into more cells than the data have.
+    width = max(map(len, compress(cells, has_data)), default=top.shape[1])
     ranks = [
-        (words[place], len(cells[place]), has_data[place + 1], -place)
+        (min(words[place], width), min(len(cells[place]), width), has_data[place + 1], -place)
         for place in range(len(cells) - 1)
         if not cells[place] or not cells[place][0].startswith("# ")
     ]

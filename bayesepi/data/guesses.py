@@ -192,7 +192,7 @@ def _read(guess: Guess) -> None:
     """An ambiguity is left for the user to settle, but need not hide the days covered."""
     for trial in ({}, {"decimal": ","}, {"decimal": "."}):
         try:
-            source = SeriesSource(**guess.settings, **trial)
+            source = SeriesSource.model_validate(guess.settings | trial)
             guess.values = read_series(source, guess.sheet.path).values.dropna()
             return
         except InputError as error:
@@ -225,6 +225,7 @@ def guess_population(sheets: list[Sheet], region: str | None) -> tuple[float, st
             column
             for column in sheet.numbers
             if headers.POPULATION.search(headers.plain_words(column)) and headers.is_count(column)
+            if not headers.names_a_series(column)  # such as 'vaccinated population'
         ]
         for column in sorted(named, key=len) or filter(headers.is_generic, sheet.numbers):
             if (named or (titled and not sheet.dates)) and (size := _size(sheet, column, region)):

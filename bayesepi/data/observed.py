@@ -67,6 +67,8 @@ def observe(
     `cumulative` says whether the model's series is a running total or a level. Periods are merged
     into blocks of about `every` days.
     """
+    # Nanoseconds would overflow on a mistyped year.
+    values = values.set_axis(pd.DatetimeIndex(values.index).as_unit("s"))
     if until is not None:
         values = values[values.index <= pd.Timestamp(until)]
     _check_settings(source, name, cumulative, (end - start).days + 1, every)

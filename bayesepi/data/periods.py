@@ -88,10 +88,10 @@ def backlogs(periods: pd.DataFrame) -> NDArray:
     # Zeros before a series begins say nothing about its usual size.
     onset = int(np.argmax(counts > 0)) if len(periods) else 0
     jumps = (counts > _BACKLOG_EXCESS) & (rates > _BACKLOG_RATIO * np.append(0, rates[:-1]))
-    for begin in np.flatnonzero(jumps):
+    for begin in np.flatnonzero(jumps).tolist():
         for end in range(begin + 1, min(begin + _BACKLOG_PERIODS, len(periods)) + 1):
-            low = min(np.searchsorted(last, last[begin] - _NEARBY_DAYS), begin - 5)
-            high = max(np.searchsorted(last, last[end - 1] + _NEARBY_DAYS, "right"), end + 3)
+            low = min(int(last.searchsorted(last[begin] - _NEARBY_DAYS)), begin - 5)
+            high = max(int(last.searchsorted(last[end - 1] + _NEARBY_DAYS, "right")), end + 3)
             usual = _usual_peak(rates[max(low, onset) : begin], rates[end:high], end - begin)
             expected = usual * days[begin:end]
             limit = np.maximum(_BACKLOG_RATIO * expected, expected + _BACKLOG_EXCESS)

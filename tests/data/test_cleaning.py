@@ -19,7 +19,7 @@ TOTALS = 5000 + NEW.cumsum()
 LEVELS = 900 + 7.0 * pd.Series(range(84), DAYS)
 CLEAN = {(day - 1, day): NEW.iloc[day] for day in range(1, 84)}
 WEEKS = {(day - 7, day): NEW.iloc[day - 6 : day + 1].sum() for day in range(13, 84, 7)}
-SUNDAYS = DAYS.dayofweek == 6
+SUNDAYS = DAYS.day_of_week == 6
 
 
 def clean(values, cumulative=True, start=START, end=END, every=1, until=None, **settings):
@@ -63,7 +63,7 @@ def test_window_cuts_but_history_is_cumulated():
     assert observed.daily.iloc[0] == NEW.iloc[:11].sum()
 
 
-@pytest.mark.parametrize("lose", [lambda v: v.drop(DAYS[20]), lambda v: v.mask(DAYS == DAYS[20])])
+@pytest.mark.parametrize("lose", [lambda v: v.drop(DAYS[20]), lambda v: v.mask(DAYS[20] == DAYS)])
 def test_missing_day_is_not_invented(lose):
     assert counts(clean(lose(TOTALS))) == without(20, 21) | {(19, 21): NEW.iloc[20:22].sum()}
     assert counts(clean(lose(NEW), counts="new")) == without(20)
@@ -101,7 +101,7 @@ def test_weekly_level_in_a_daily_file():
 
 @pytest.mark.parametrize("rows_kept", [True, False])
 def test_monday_covers_a_silent_weekend(rows_kept):
-    totals = TOTALS[DAYS.dayofweek < 5]
+    totals = TOTALS[DAYS.day_of_week < 5]
     values = totals.reindex(DAYS).ffill().diff() if rows_kept else totals.diff()
     found = counts(clean(values, counts="new"))
     assert found[11, 14] == NEW.iloc[12:15].sum()
@@ -127,7 +127,7 @@ def test_fast_growth_is_no_backlog():
 
 @pytest.mark.parametrize("kind", ["cumulative", "new"])
 def test_downward_revision_is_left_out(kind):
-    revised = NEW - 500 * (DAYS == DAYS[40])
+    revised = NEW - 500 * (DAYS[40] == DAYS)
     observed = clean(revised if kind == "new" else 5000 + revised.cumsum(), counts=kind)
     assert counts(observed) == without(40)
     assert "revised downward on 2021-02-13" in notes(observed)
@@ -135,7 +135,7 @@ def test_downward_revision_is_left_out(kind):
 
 @pytest.mark.parametrize("slip", [2000, -2000])
 def test_mistyped_total_is_bridged(slip):
-    observed = clean(TOTALS + slip * (DAYS == DAYS[40]))
+    observed = clean(TOTALS + slip * (DAYS[40] == DAYS))
     assert counts(observed) == without(40, 41) | {(39, 41): NEW.iloc[40:42].sum()}
 
 
@@ -146,7 +146,8 @@ def test_zeros_of_a_small_series_are_true(seed):
 
 
 def test_zeros_after_the_last_few_events_are_true():
-    fading = pd.Series([1, 0, 0, 1, 0, 0, 0] * 8 + [0, 1, 2] + [0] * 25, DAYS, float)
+    # Every eight days: events on fixed weekdays would rightly be read as a reporting schedule.
+    fading = pd.Series([1, 0, 0, 1, 0, 0, 0, 0] * 7 + [0, 1, 2] + [0] * 25, DAYS, float)
     assert list(clean(400 + fading.cumsum()).periods["count"]) == list(fading.iloc[1:])
 
 
@@ -226,7 +227,7 @@ def test_nothing_after_until_matters(values, settings, cut):
         (TOTALS, {"every": 0}, "`every`"),
         (TOTALS, {"missing": "zero"}, 'needs `counts = "new"`'),
         (LEVELS, {"cumulative": False, "counts": "new"}, "is a level"),
-        (LEVELS.mask(DAYS == DAYS[3], -99), {"cumulative": False}, "negative on 2021-01-07"),
+        (LEVELS.mask(DAYS[3] == DAYS, -99), {"cumulative": False}, "negative on 2021-01-07"),
     ],
 )
 def test_refusals(values, settings, message):

@@ -164,6 +164,7 @@ def test_population_is_given_or_found_but_never_invented(write):
     assert "\n# population = \n" in text
     assert draft(file, population=1e6)[1]["population"] == 1_000_000
     assert draft(write(csv({"deaths": TOTAL, "Einwohner": 8000}), "a.csv"))[1]["population"] == 8000
+    assert "population" not in draft(write(csv({"vaccinated population": TOTAL}), "b.csv"))[1]
     people = write(
         "region,year,age,total\nNorth,2020,young,1\nNorth,2021,young,100\nNorth,2021,old,50\n"
         "South,2021,young,7\n",

@@ -89,6 +89,7 @@ FORMS = {
     "title rows": "Hospital report\nAs of 5 April 2021\n\n" + text(),
     "padded title": "Hospital report,,\n,,\n" + text(),
     "title wider than the table": "Beds, by day, by region, all ages, provisional\n" + text(),
+    "columns that stay empty": text([(*row, "", "") for row in rows()], (*HEADER, "icu", "note")),
     "comment lines": "# made by a script, daily, at noon\n" + text(),
     "units under the header": text([("day", "", "people"), *rows()]),
     "empty rows": text(end="\n\n,,\n"),

@@ -78,7 +78,9 @@ def saved(method):
 def damaged(draw, files):
     content = draw(files)
     place = draw(st.integers(0, len(content)))
-    return content[:place] + draw(st.binary(max_size=4)) + content[place + draw(st.integers(0, 4)) :]
+    return (
+        content[:place] + draw(st.binary(max_size=4)) + content[place + draw(st.integers(0, 4)) :]
+    )
 
 
 def assert_read_or_refused(source, table):

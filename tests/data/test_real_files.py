@@ -40,7 +40,7 @@ def observed(folder, name, table, **window):
 @pytest.mark.parametrize(
     ("patterns", "region", "expected", "population", "series"),
     [
-        (ITALY, None, [21170, 97945], None, 3),
+        (ITALY, None, [19112 + 2289, 97945], None, 3),
         (["italy/*"], "Lombardia", [4665, 28403], 9_597_086, 3),
         (["italy/*"], "Valle d'Aosta", [16, 415], 125_034, 3),
         (["canada/*"], "ON", [667, 7147], None, 3),
