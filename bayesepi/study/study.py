@@ -129,7 +129,9 @@ class Study:
             return float(values.iloc[0])
         start, margin = self.settings.start, timedelta(_DAYS_LOOKED_BACK)
         around = self._observe(name, start - margin, min(self.settings.end, start + margin * 20))
-        reports = around.smoothed.dropna() if around.smoothed.notna().any() else around.daily.dropna()
+        reports = (
+            around.smoothed.dropna() if around.smoothed.notna().any() else around.daily.dropna()
+        )
         days, levels = (reports.index - values.index[0]).days, reports.to_numpy()
         if days[0] > 0 and len(days) > 1 and self.model.observations[name].cumulative:
             daily = (levels[1] - levels[0]) / (days[1] - days[0])

@@ -1,0 +1,1 @@
+"""Comparison, sensitivity, selection, forecasts and scenarios."""

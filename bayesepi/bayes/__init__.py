@@ -1,0 +1,1 @@
+"""The Op, the PyMC model, and sampling."""

@@ -1,0 +1,102 @@
+"""The log density at `m.point`, up to a constant, and its gradient."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayesepi.density.likelihood import log_likelihood
+from bayesepi.density.sections import LINEAR, LOG
+from bayesepi.solver.kernels import adjoint, clear, copy, solve
+from bayesepi.solver.memory import attach
+from bayesepi.solver.native import entry, inner
+
+
+@inner
+def set_values(m: Any, count: int) -> None:
+    """The first `count` variables off their scales, and their derivatives by those scales."""
+    point, values, rates, variables = m.point, m.values, m.rates, m.variables
+    for k in range(count):
+        if variables[k].scale == LINEAR:
+            values[k], rates[k] = point[k], 1.0
+        elif variables[k].scale == LOG:
+            values[k] = rates[k] = math.exp(point[k])
+        else:
+            values[k] = 1 / (1 + math.exp(-point[k]))
+            rates[k] = values[k] * (1 - values[k])
+
+
+@inner
+def prior_spread(m: Any, k: int) -> float:
+    variable = m.variables[k]
+    return variable.spread * (m.values[variable.step] if variable.step >= 0 else 1.0)
+
+
+@inner
+def _log_prior(m: Any) -> float:
+    point, gradient, total = m.point, m.gradient, 0.0
+    for k, variable in enumerate(m.variables):
+        spread = prior_spread(m, k)
+        one, two = max(k - 1, 0), max(k - 2, 0)
+        mean = m.centres[k] + variable.a * point[one] + variable.b * point[two]
+        score = (point[k] - mean) / spread
+        total -= 0.5 * score * score
+        gradient[k] -= score / spread
+        gradient[one] += variable.a * score / spread
+        gradient[two] += variable.b * score / spread
+        if variable.step >= 0:
+            total -= point[variable.step]
+            gradient[variable.step] += score * score - 1
+    return total
+
+
+@inner
+def log_density(m: Any) -> float:
+    """Minus infinity where the initial state is negative or the solution not finite."""
+    set_values(m, len(m.point))
+    clear(m.gradient)
+    clear(m.d_trajectory)
+    solve(m)
+    for state in range(m.tape.shape[1]):
+        if not m.prepared[state] >= 0:
+            return -math.inf
+    total = log_likelihood(m)
+    if m.control[0].priors:
+        total += _log_prior(m)
+    adjoint(m)
+    check = total
+    for k in range(len(m.places)):
+        m.gradient[k] += m.d_values[k] * m.rates[k]
+        check += m.gradient[k]
+    return total if math.isfinite(check) else -math.inf
+
+
+@entry
+def evaluate_each(
+    block: np.ndarray,
+    points: np.ndarray,
+    densities: np.ndarray,
+    gradients: np.ndarray,
+    moments: np.ndarray,
+) -> None:
+    """`moments` has `m.moments` as plain numbers."""
+    m = attach(block)
+    for i in range(len(points)):
+        copy(points[i], m.point)
+        densities[i] = log_density(m)
+        copy(m.gradient, gradients[i])
+        copy(m.moments.view(np.float64), moments[i])
+
+
+@entry
+def observe_each(
+    block: np.ndarray, points: np.ndarray, trajectories: np.ndarray, moments: np.ndarray
+) -> None:
+    """The moments of trajectories that were solved elsewhere."""
+    m = attach(block)
+    for i in range(len(points)):
+        copy(points[i], m.point)
+        copy(trajectories[i], m.trajectory)
+        set_values(m, len(m.point))
+        log_likelihood(m)
+        copy(m.moments.view(np.float64), moments[i])

@@ -1,0 +1,171 @@
+"""A model, its data and its priors as a log density of one vector."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from bayesepi.data import Observed
+from bayesepi.density import kernels
+from bayesepi.density.information import find_information
+from bayesepi.density.rows import LIKELIHOODS, Rows
+from bayesepi.density.sections import CONTROL, MOMENT, SERIES
+from bayesepi.density.variables import Variables
+from bayesepi.errors import InputError
+from bayesepi.model import Model
+from bayesepi.solver import Solver
+from bayesepi.solver.memory import section
+
+_FEWEST_ROWS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Methods that take `points` accept any leading axes, and keep them."""
+
+    solver: Solver
+    variables: Variables
+    rows: Rows
+    start: pd.Timestamp
+    sizes: dict[str, float]
+    """For a normal series: its mean, over the root of its weight."""
+
+    @property
+    def model(self) -> Model:
+        return self.solver.model
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return pd.date_range(self.start, periods=self.solver.days, name="date")
+
+    @property
+    def least_squares(self) -> bool:
+        """Whether the fit minimizes the paper's weighted sum of squares, without priors."""
+        observations = [self.model.observations[name] for name in self.rows.by_series]
+        return not any(group.walk for group in self.variables.groups.values()) and all(
+            o.likelihood == "normal" and not o.autocorrelated and not o.weekday
+            for o in observations
+        )
+
+    def at_steps(self, steps_per_day: int) -> Self:
+        return replace(self, solver=replace(self.solver, steps_per_day=int(steps_per_day)))
+
+    def refined(self, points: np.ndarray, where: str) -> Self:
+        """With a step that meets the solver's tolerance at `points`."""
+        values = self.variables.values(points).reshape(-1, self.variables.size)
+        return self.at_steps(self.solver.refined(values, where).steps_per_day)
+
+    def extended(self, days: int, rows: Rows) -> Self:
+        """Over more days, with the curves constant after their last node."""
+        return replace(self, solver=replace(self.solver, days=days), rows=rows)
+
+    def with_values(self, values: np.ndarray) -> Self:
+        """With other data in the same rows."""
+        return replace(self, rows=self.rows.with_values(values))
+
+    def solve(self, points: np.ndarray) -> np.ndarray:
+        return self.solver.solve(self.variables.values(points))
+
+    def evaluate(
+        self, points: np.ndarray, *, priors: bool = True
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The log density up to a constant, its gradient, and each row's `MOMENT`."""
+        flat = np.array(points, dtype=float, order="C").reshape(-1, self.variables.size)
+        densities, gradients = np.empty(len(flat)), np.empty_like(flat)
+        moments = np.empty((len(flat), len(self.rows)), dtype=MOMENT)
+        block = self.block(priors=priors)
+        kernels.evaluate_each(block, flat, densities, gradients, moments.view(float))
+        moments.view(float)[~np.isfinite(densities)] = np.nan
+        leading = points.shape[:-1]
+        return (
+            densities.reshape(leading),
+            gradients.reshape(points.shape),
+            moments.reshape(*leading, -1),
+        )
+
+    def moments(self, points: np.ndarray, trajectories: np.ndarray | None = None) -> np.ndarray:
+        """Each row's `MOMENT`, from the given trajectories or from those of `points`."""
+        if trajectories is None:
+            return self.evaluate(points)[2]
+        moments = np.empty((len(points), len(self.rows)), dtype=MOMENT)
+        arrays = np.array(points, order="C"), np.array(trajectories, order="C")
+        kernels.observe_each(self.block(), *arrays, moments.view(float))
+        return moments
+
+    def information(self, point: np.ndarray, *, priors: bool) -> np.ndarray:
+        block = self.block(priors=priors, information=True)
+        section(block, "point")[:] = point
+        if not find_information(block):
+            raise InputError("The model has no finite solution at these values. Fit it first.")
+        lower = section(block, "information")
+        return lower + np.tril(lower, -1).T
+
+    def block(
+        self,
+        given: Mapping[str, np.ndarray] | None = None,
+        scratch: Mapping[str, tuple[int, ...]] | None = None,
+        *,
+        priors: bool = True,
+        information: bool = False,
+    ) -> np.ndarray:
+        """Fresh memory for the kernels, with any further sections."""
+        size = self.variables.size
+        sections = {
+            "control": np.array([(self.start.weekday(), priors, 0.0)], dtype=CONTROL),
+            "variables": self.variables.table,
+            "centres": self.variables.centres,
+            "series": self._series,
+            "rows": self.rows.table,
+            "observed": self.rows.to_fitted_scale(self.rows.values),
+        }
+        shapes: dict[str, tuple[int, ...]]
+        shapes = dict.fromkeys(("values", "point", "gradient", "rates"), (size,))
+        shapes |= {"moments": (len(self.rows),), "weekdays": (len(self._series), 2, 7)}
+        if information:
+            shapes |= {"information": (size, size), "row_slopes": (3, size)}
+        return self.solver.block(
+            sections | dict(given or {}), shapes | dict(scratch or {}), jacobian=information
+        )
+
+    @cached_property
+    def _series(self) -> np.ndarray:
+        index, found = self.variables.index, []
+        for name, rows in self.rows.by_series.items():
+            likelihood = self.model.observations[name].likelihood
+            noise = index("noise" if likelihood == "normal" else f"{name}_noise")
+            others = [index(f"{name}_{k}") for k in ("count_noise", "autocorrelation", "weekday")]
+            place = self.solver.outputs.index(name), LIKELIHOODS[likelihood], rows.start, rows.stop
+            found.append((*place, noise, *others, self.sizes.get(name, 1.0)))
+        return np.array(found, dtype=SERIES)
+
+
+def pose(
+    model: Model,
+    known: Mapping[str, float],
+    dates: pd.DatetimeIndex,
+    observed: Mapping[str, Observed],
+) -> Problem:
+    """`known` has the population N and each series' first value."""
+    followed = {name: p.follows for name, p in model.parameters.items() if p.follows in observed}
+    silent_until = {
+        series: int(np.flatnonzero(observed[series].smoothed == 0).max(initial=-1))
+        for name, series in followed.items()
+        if known[f"{series}_0"] == 0 and model.parameters[name].is_curve
+    }
+    onsets = {name: silent_until[s] for name, s in followed.items() if s in silent_until}
+    solver = Solver(model, known, len(dates), len(dates) - 1, model.solver.steps_per_day, onsets)
+    if sum(s.smoothed.count() for s in observed.values()) < _FEWEST_ROWS:
+        raise InputError(
+            f"The window has fewer than {_FEWEST_ROWS} observations to fit. Widen it, or see "
+            "`bayesepi data` for what was left out."
+        )
+    rows = Rows.of(model, observed, silent_until)
+    sizes = {
+        name: (np.abs(rows.values[part]).mean() or 1.0) / np.sqrt(model.observations[name].weight)
+        for name, part in rows.by_series.items()
+        if model.observations[name].likelihood == "normal"
+    }
+    return Problem(solver, Variables(solver, rows.by_series), rows, dates[0], sizes)

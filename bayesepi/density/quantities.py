@@ -1,0 +1,116 @@
+"""What users ask about, as labelled functions of a point: parameters, curves, R and the peak."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesepi.density.problem import Problem
+from bayesepi.density.variables import WEEKDAYS
+from bayesepi.model.reproduction import basic_reproduction_number, effective_reproduction_number
+
+LEVEL = 0.95
+BOUNDS = ["lower", "upper"]
+_DAYS_AT_ONCE = 15_000
+
+
+def coordinates(problem: Problem) -> dict[str, Any]:
+    """Of the parameters. A node is labelled with the date nearest to it."""
+    found: dict[str, Any] = {}
+    for name, group in problem.variables.groups.items():
+        if group.dimension == "weekday":
+            found["weekday"] = WEEKDAYS
+        elif group.dimension:
+            days = pd.to_timedelta(problem.solver.node_days(name), unit="D")
+            spaced = (days[1] - days[0]) >= pd.Timedelta(days=1)
+            found[group.dimension] = (problem.start + days).round("D" if spaced else "s")
+    return found
+
+
+def parameters(problem: Problem, points: np.ndarray, dims: Sequence[str] = ()) -> xr.Dataset:
+    """Every fitted value. `dims` name the leading axes of `points`."""
+    groups = problem.variables.groups
+    variables = {
+        name: ([*dims, *filter(None, [groups[name].dimension])], values)
+        for name, values in problem.variables.named(points).items()
+    }
+    return xr.Dataset(variables, coordinates(problem))
+
+
+def points_of(problem: Problem, dataset: Mapping[str, Any]) -> np.ndarray:
+    """The inverse of `parameters`."""
+    table = problem.variables.table
+    return np.clip(problem.variables.from_named(dataset), table["lower"], table["upper"])
+
+
+def derived(problem: Problem, points: np.ndarray, dims: Sequence[str] = ()) -> xr.Dataset:
+    """By date: `NAME_curve`, each series' mean, `R_eff` and `R_0`. And the peak."""
+    flat = points.reshape(-1, problem.variables.size)
+    size = max(1, _DAYS_AT_ONCE // problem.solver.days)
+    parts = [_derive(problem, flat[i : i + size]) for i in range(0, len(flat), size)]
+    variables = {}
+    for name in list(parts[0]):
+        values = np.concatenate([part.pop(name) for part in parts])
+        labels = [*dims, "date"] if values.ndim == 2 else list(dims)
+        variables[name] = (labels, values.reshape(points.shape[:-1] + values.shape[1:]))
+    return xr.Dataset(variables, {"date": problem.dates})
+
+
+def quantities(problem: Problem, points: np.ndarray, dims: Sequence[str] = ()) -> xr.Dataset:
+    return parameters(problem, points, dims).merge(derived(problem, points, dims))
+
+
+def compartments(problem: Problem, points: np.ndarray, dims: Sequence[str] = ()) -> xr.Dataset:
+    paths, outputs = problem.solve(points), problem.solver.outputs
+    variables = {
+        name: ([*dims, "date"], paths[..., outputs.index(name)])
+        for name in problem.model.compartments
+    }
+    return xr.Dataset(variables, {"date": problem.dates})
+
+
+def intervals(draws: xr.Dataset, dims: Sequence[str], level: float = LEVEL) -> xr.Dataset:
+    """Equal-tailed, along the new first dimension `bound`."""
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    found = draws.quantile(tails, dim=list(dims), skipna=False).rename(quantile="bound")
+    return found.assign_coords(bound=BOUNDS)
+
+
+def peak_series(problem: Problem) -> str:
+    """The first fitted series that is a level, or else the first; its peak is the one reported."""
+    names = list(problem.rows.by_series)
+    return next((n for n in names if not problem.model.observations[n].cumulative), names[0])
+
+
+def peak(problem: Problem, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The height and day, refined by a parabola. A running total peaks in its daily change."""
+    name = peak_series(problem)
+    values, offset = paths[..., problem.solver.outputs.index(name)], 0
+    if problem.model.observations[name].cumulative:
+        values, offset = np.diff(values), 1
+    day = values.argmax(axis=-1)[..., None]
+    inside = np.clip(day, 1, values.shape[-1] - 2)
+    before, top, after = (np.take_along_axis(values, inside + i, -1) for i in (-1, 0, 1))
+    bend = before - 2 * top + after
+    curved = (day == inside) & (bend < 0)
+    shift = np.divide(before - after, 2 * bend, out=np.zeros(bend.shape), where=curved)
+    height = np.take_along_axis(values, day, -1) + shift * (after - before) / 4
+    return height[..., 0], (day + shift + offset)[..., 0]
+
+
+def _derive(problem: Problem, points: np.ndarray) -> dict[str, np.ndarray]:
+    model, solver = problem.model, problem.solver
+    values = problem.variables.values(points)
+    paths, known = solver.solve(values), solver.at(values, np.arange(solver.days, dtype=float))
+    columns = {name: paths[..., i] for i, name in enumerate(solver.outputs)}
+    found = {f"{n}_curve": known[n] for n in solver.free if model.parameters[n].is_curve}
+    found |= {name: columns[name] for name in problem.rows.by_series}
+    if model.infected:
+        state = known | {name: columns[name] for name in model.compartments}
+        found["R_eff"] = effective_reproduction_number(model, state)
+        found["R_0"] = basic_reproduction_number(model, state)
+    found = {n: np.array(np.broadcast_to(v, paths.shape[:2])) for n, v in found.items()}
+    found["peak_height"], found["peak_day"] = peak(problem, paths)
+    return found

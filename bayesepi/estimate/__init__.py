@@ -1,0 +1,1 @@
+"""SQP, bootstraps, Fisher information and profiles. Nothing here imports PyMC."""

@@ -1,0 +1,160 @@
+"""The SQP fit of a study."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesepi import progress
+from bayesepi.density import Problem
+from bayesepi.density.noise import standard_residuals
+from bayesepi.density.quantities import points_of, quantities
+from bayesepi.errors import InputError
+from bayesepi.estimate import residuals
+from bayesepi.estimate.active import at_bound, constrained, describe_active
+from bayesepi.estimate.optimizer import STATUSES
+from bayesepi.estimate.search import Search, search
+from bayesepi.result import Result
+from bayesepi.study import Study
+from bayesepi.tasks import available_cores
+
+_OBJECTIVES = {
+    "least squares": "The cost is the weighted sum of squared errors, each over its series' mean.",
+    "penalized likelihood": (
+        "The cost is minus the log likelihood plus the priors' penalty, with each walk's step held "
+        "at its prior median."
+    ),
+    "posterior mode": (
+        "The cost is minus the log posterior density, on the priors' own scales, up to a constant."
+    ),
+}
+
+
+def fit(study: Study, *, map: bool = False, **options: Any) -> Result:
+    """Fit by SQP; with `map`, find the posterior mode. `options` are those of `[fit]`.
+
+    The data hold every parameter and derived quantity, and for each series `NAME_observed`,
+    `NAME_fitted` and `NAME_residual` (standardized) at the rows that the likelihood sees.
+    """
+    study = study.change(fit=options)
+    progress.say("Fitting by SQP.")
+    found = search(
+        study.problem,
+        study.random("restarts"),
+        **study.settings.fit.to_table(),
+        map=map,
+        workers=available_cores(),
+    )
+    problem, point = found.problem, found.point
+    objective = "least squares" if problem.least_squares else "penalized likelihood"
+    objective = "posterior mode" if map else objective
+    data = quantities(problem, point).merge(_rows(problem, point))
+    scores = _metrics(study, problem, data)
+    tests = residuals.independence_table({n: data[f"{n}_residual"].values for n in scores})
+    costs = _costs(found, least_squares=objective == "least squares")
+    summary = {
+        "objective": objective,
+        "cost": costs[found.best],
+        "converged": found.optima.converged[found.best],
+        "status": STATUSES[found.optima.statuses[found.best]],
+        "starts": len(costs),
+        "starts_agreeing": found.agreeing.sum(),
+        "active_constraints": describe_active(problem.variables, point),
+        "parameters": problem.variables.named(point),
+        "metrics": scores,
+        "steps_per_day": problem.solver.steps_per_day,
+        "step_error": problem.solver.step_error(problem.variables.values(point)),
+    }
+    tables = {
+        "parameters": _parameter_table(problem, point),
+        "metrics": pd.DataFrame([{"series": name} | row for name, row in scores.items()]),
+        "residuals": tests,
+    }
+    data["start_cost"] = ("start", costs)
+    notes = [
+        f"Cost {summary['cost']:.6g}: the fit {summary['status']}, and "
+        f"{summary['starts_agreeing']} of {len(costs)} starts reached it. {_OBJECTIVES[objective]}",
+        f"Active constraints: {'; '.join(summary['active_constraints']) or 'none'}.",
+    ]
+    title = f"{study.title}: {objective}"
+    return Result(title, summary, tables, data, _warnings(summary, tests), notes)
+
+
+def fitted(study: Study, result: Result | None) -> tuple[Problem, np.ndarray]:
+    """The problem, at the step that a fit needed, and the fit's point."""
+    result = result or fit(study)
+    problem = study.problem.at_steps(result["steps_per_day"])
+    groups, values = problem.variables.groups, result["parameters"]
+    if {n: np.size(v) for n, v in values.items()} != {n: len(g.start) for n, g in groups.items()}:
+        raise InputError("This fit has other parameters than the study. Fit this study first.")
+    return problem, points_of(problem, values)
+
+
+def _costs(found: Search, *, least_squares: bool) -> np.ndarray:
+    problem = found.problem
+    if not least_squares:
+        return -found.optima.densities - problem.rows.constants.sum()
+    errors = problem.moments(found.optima.points)["error"]
+    parts = problem.rows.by_series.items()
+    return np.sum([((errors[:, rows] / problem.sizes[n]) ** 2).sum(1) for n, rows in parts], 0)
+
+
+def _rows(problem: Problem, point: np.ndarray) -> xr.Dataset:
+    moments, found = problem.moments(point), xr.Dataset()
+    columns = {
+        "observed": problem.rows.values,
+        "fitted": moments["mean"],
+        "residual": standard_residuals(problem, moments),
+    }
+    for name, rows in problem.rows.by_series.items():
+        dates = {f"{name}_date": problem.dates[problem.rows.last[rows]].values}
+        for suffix, values in columns.items():
+            found[f"{name}_{suffix}"] = xr.DataArray(values[rows], dates)
+    return found
+
+
+def _metrics(study: Study, problem: Problem, data: xr.Dataset) -> dict[str, dict[str, float]]:
+    scores = {}
+    for name in problem.rows.by_series:
+        scores[name] = residuals.metrics(
+            study.observed[name].smoothed.to_numpy(), data[name].values
+        )
+        if problem.model.observations[name].counts_new:
+            # A running total flatters any fit.
+            counts = data[f"{name}_observed"].values, data[f"{name}_fitted"].values
+            scores[name]["r2_new_counts"] = residuals.metrics(*counts)["r2"]
+    return scores
+
+
+def _parameter_table(problem: Problem, point: np.ndarray) -> pd.DataFrame:
+    variables = problem.variables
+    tied = np.where(constrained(variables, point), "tied to a neighbour", "")
+    return pd.DataFrame(
+        {
+            "parameter": variables.labels,
+            "estimate": variables.values(point),
+            "constraint": np.where(at_bound(variables, point), "at a bound", tied),
+        }
+    )
+
+
+def _warnings(summary: dict[str, Any], tests: pd.DataFrame) -> list[str]:
+    warnings = []
+    if not summary["converged"]:
+        warnings.append(
+            f"The fit did not converge: it {summary['status']}. Try other starting values "
+            "(`value`), narrower bounds or fewer nodes."
+        )
+    if summary["starts"] > 1 and summary["starts_agreeing"] == 1:
+        warnings.append(
+            "Only one start reached the best cost, so a better optimum may exist. "
+            "Raise `restarts` under [fit]."
+        )
+    if failing := residuals.dependent_series(tests):
+        warnings.append(
+            f"The residuals of {failing} are not independent, as the likelihood assumes. Intervals "
+            "that rest on it (Fisher, profile, posterior) are too narrow. Try more nodes, or "
+            "`autocorrelated = true` for those series."
+        )
+    return warnings

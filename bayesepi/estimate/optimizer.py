@@ -1,0 +1,83 @@
+"""Running the SQP from many starts, or on many data sets, in threads."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesepi import progress
+from bayesepi.density import Problem
+from bayesepi.estimate import sqp
+from bayesepi.solver.memory import section
+
+STATUSES = {
+    sqp.CONVERGED: "converged",
+    sqp.OUT_OF_ITERATIONS: "ran out of iterations",
+    sqp.NO_SOLUTION_AT_START: "has no solution at its start",
+    sqp.STUCK: "stopped where the model has no solution",
+}
+_STARTS_PER_TASK = 20
+
+
+@dataclass(frozen=True)
+class Optima:
+    points: np.ndarray
+    densities: np.ndarray
+    statuses: np.ndarray
+    iterations: np.ndarray
+
+    @property
+    def converged(self) -> np.ndarray:
+        return self.statuses == sqp.CONVERGED
+
+
+def maximize(
+    problem: Problem,
+    starts: np.ndarray,
+    *,
+    priors: bool,
+    held: np.ndarray,
+    observed: np.ndarray | None = None,
+    centres: np.ndarray | None = None,
+    tolerance: float = 1e-7,
+    iterations: int = 500,
+    workers: int = 1,
+    task: str = "",
+) -> Optima:
+    """Maximize the log density from each start, until a step promises less than `tolerance`.
+
+    `observed` (on the fitted scale) and the priors' `centres` may differ from start to start.
+    """
+    size, points = problem.variables.size, np.array(np.atleast_2d(starts), dtype=float, order="C")
+    square = dict.fromkeys(("factor", "pulls", "schur"), (size, size))
+    block = problem.block(
+        {"held": held.astype(np.int64), "constraints": problem.variables.constraints},
+        {"vectors": (6, size), "working": (size,), **square},
+        priors=priors,
+        information=True,
+    )
+    section(block, "control")["tolerance"] = tolerance
+    per_start = [
+        np.broadcast_to(own if other is None else other, (len(points), len(own)))
+        for own, other in (
+            (section(block, "observed"), observed),
+            (section(block, "centres"), centres),
+        )
+    ]
+    outcomes = np.empty((len(points), 3))
+    share = min(_STARTS_PER_TASK, -(-len(points) // workers))
+
+    def work(first: int) -> int:
+        part = slice(first, first + share)
+        arrays = [np.array(array[part], dtype=float, order="C") for array in per_start]
+        sqp.maximize_each(block.copy(), points[part], *arrays, iterations, outcomes[part])
+        return min(part.stop, len(points))
+
+    pool = ThreadPoolExecutor(workers)
+    try:
+        for done in (pool.map if workers > 1 else map)(work, range(0, len(points), share)):
+            if task:
+                progress.count(task, done, len(points))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return Optima(points, outcomes[:, 0], *outcomes[:, 1:].T.astype(int))

@@ -1,0 +1,117 @@
+"""The SQP's subproblem: a convex quadratic under bounds and orderings, by a primal active set."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayesepi.solver.kernels import clear, copy
+from bayesepi.solver.native import inner
+
+_ROUNDING = 1e-12
+
+
+@inner
+def cholesky(matrix: np.ndarray, size: int) -> bool:
+    """In place, on the lower triangle. False unless the matrix is positive definite."""
+    for j in range(size):
+        row = matrix[j]
+        for k in range(j + 1):
+            other, total = matrix[k], row[k]
+            for i in range(k):
+                total -= row[i] * other[i]
+            if k == j and not total > 0:
+                return False
+            row[k] = math.sqrt(total) if k == j else total / other[k]
+    return True
+
+
+@inner
+def _solve(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
+    for j in range(size):
+        row, total = factor[j], vector[j]
+        for i in range(j):
+            total -= row[i] * vector[i]
+        vector[j] = total / row[j]
+    for j in range(size - 1, -1, -1):
+        row = factor[j]
+        value = vector[j] = vector[j] / row[j]
+        for i in range(j):
+            vector[i] -= row[i] * value
+
+
+@inner
+def side(constraint: Any, vector: np.ndarray) -> float:
+    """The left side of a constraint."""
+    plus = vector[constraint.plus] if constraint.plus >= 0 else 0.0
+    return plus - (vector[constraint.minus] if constraint.minus >= 0 else 0.0)
+
+
+@inner
+def _activate(m: Any, number: int, place: int) -> None:
+    """Put a constraint in the working set, with the direction in which it pulls the step."""
+    constraint, pull = m.constraints[number], m.pulls[place]
+    m.working[place] = number
+    clear(pull)
+    if constraint.plus >= 0 and not m.held[constraint.plus]:
+        pull[constraint.plus] = 1.0
+    if constraint.minus >= 0 and not m.held[constraint.minus]:
+        pull[constraint.minus] = -1.0
+    _solve(m.factor, len(pull), pull)
+
+
+@inner
+def _blocking(m: Any, point: np.ndarray, step: Any, target: Any, count: int) -> tuple[int, float]:
+    """The first constraint met on the way from `step` to `target`, and the share of the way."""
+    first, share = -1, 1.0
+    for number, constraint in enumerate(m.constraints):
+        slack = side(constraint, point) - constraint.limit
+        now, then = slack + side(constraint, step), slack + side(constraint, target)
+        typical = m.variables[max(constraint.plus, constraint.minus)].typical
+        for place in range(count):
+            then = 0.0 if m.working[place] == number else then
+        if then < -_ROUNDING * typical and max(now, 0.0) < share * (now - then):
+            first, share = number, max(now, 0.0) / (now - then)
+    return first, share
+
+
+@inner
+def solve_qp(m: Any, point: np.ndarray, gradient: np.ndarray, step: np.ndarray) -> int:
+    """Maximize gradient.step - step.H.step / 2, given H's Cholesky factor in `m.factor`.
+
+    Returns the number of active constraints, which `m.working` lists.
+    """
+    newton, target, multipliers = m.vectors[3], m.vectors[4], m.vectors[5]
+    size, count = len(point), 0
+    copy(gradient, newton)
+    _solve(m.factor, size, newton)
+    clear(step)
+    for _ in range(4 * len(m.constraints) + 4):
+        for j in range(count):
+            constraint = m.constraints[m.working[j]]
+            multipliers[j] = constraint.limit - side(constraint, point) - side(constraint, newton)
+            for k in range(j + 1):
+                m.schur[j, k] = side(constraint, m.pulls[k])
+        if not cholesky(m.schur, count):
+            return count - 1
+        _solve(m.schur, count, multipliers)
+        copy(newton, target)
+        weakest = -1
+        for j in range(count):
+            for k in range(size):
+                target[k] += multipliers[j] * m.pulls[j, k]
+            if multipliers[j] < (multipliers[weakest] if weakest >= 0 else 0.0):
+                weakest = j
+        blocking, share = _blocking(m, point, step, target, count)
+        for k in range(size):
+            step[k] += share * (target[k] - step[k])
+        if blocking >= 0 and count < size:
+            _activate(m, blocking, count)
+            count += 1
+        elif weakest >= 0:
+            count -= 1
+            m.working[weakest] = m.working[count]
+            copy(m.pulls[count], m.pulls[weakest])
+        else:
+            break
+    return count

@@ -1,0 +1,52 @@
+"""How well each series is fitted, and whether its residuals are independent."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+_LAGS = 7
+_SIGNIFICANCE = 0.01
+# With many days a trifling correlation is significant; and only a positive one narrows intervals.
+_NOTABLE = 0.3
+
+
+def metrics(observed: np.ndarray, fitted: np.ndarray) -> dict[str, float]:
+    """R², RMSE and MAE over the days that are observed."""
+    seen = np.isfinite(observed)
+    observed, errors = observed[seen], (observed - fitted)[seen]
+    if not seen.any():
+        return dict.fromkeys(("r2", "rmse", "mae"), np.nan)
+    variance = observed.var()
+    return {
+        "r2": float(1 - np.mean(errors**2) / variance) if variance else np.nan,
+        "rmse": float(np.sqrt(np.mean(errors**2))),
+        "mae": float(np.abs(errors).mean()),
+    }
+
+
+def independence(residuals: np.ndarray) -> dict[str, float | bool]:
+    """The lag-1 autocorrelation, and the Ljung-Box test over a week's lags."""
+    count, centred = len(residuals), residuals - residuals.mean()
+    lags = np.arange(1, min(_LAGS, count // 4) + 1)
+    if not lags.size or not centred.any():
+        return {"autocorrelation": np.nan, "ljung_box_p": np.nan, "independent": True}
+    correlations = np.array([centred[k:] @ centred[:-k] for k in lags]) / (centred @ centred)
+    statistic = count * (count + 2) * np.sum(correlations**2 / (count - lags))
+    p_value = float(stats.chi2.sf(statistic, len(lags)))
+    dependent = p_value < _SIGNIFICANCE and correlations.max() > _NOTABLE
+    return {
+        "autocorrelation": float(correlations[0]),
+        "ljung_box_p": p_value,
+        "independent": not dependent,
+    }
+
+
+def independence_table(residuals: dict[str, np.ndarray]) -> pd.DataFrame:
+    return pd.DataFrame([{"series": name} | independence(r) for name, r in residuals.items()])
+
+
+def dependent_series(table: pd.DataFrame) -> str:
+    """Those that fail the test, with their autocorrelations; empty if none does."""
+    failing = table[~table["independent"]]
+    pairs = zip(failing["series"], failing["autocorrelation"], strict=True)
+    return ", ".join(f"{name} (lag-1 autocorrelation {value:.2f})" for name, value in pairs)
