@@ -40,7 +40,7 @@ class SensitivityOptions(Section):
         default="peak", description="What is taken of the output over the window."
     )
     vary: list[str] = Field(
-        default=[], description="Parameters to vary; by default all that are not zero."
+        default=[], description="Parameters to vary; by default all."
     )
     step: float = Field(
         default=0.05, gt=0, lt=1, description="Relative change in the one-at-a-time indices."

@@ -1,0 +1,212 @@
+"""Reproduction numbers over the window, and what follows once R_eff stays below 1."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesepi.analysis.basis import Basis, find_basis
+from bayesepi.density import Problem
+from bayesepi.density.quantities import BOUNDS, LEVEL, derived, intervals
+from bayesepi.errors import InputError
+from bayesepi.model.reproduction import (
+    disease_free_equilibrium,
+    effective_reproduction_number,
+    growth_rate,
+    linearize,
+)
+from bayesepi.result import Result
+from bayesepi.study import Study
+
+_NUMBERS = ["R_0", "R_eff"]
+_TAILS = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
+_DECAY_DRAWS = 400
+_DECAY_ROWS = 8
+_WEEK = 7
+
+
+def reproduction(
+    study: Study,
+    fit: Result | None = None,
+    posterior: xr.DataTree | None = None,
+    *,
+    bootstrap: Result | None = None,
+) -> Result:
+    """R_0(t), R_eff(t), the disease-free equilibrium, and the decay that R_eff < 1 guarantees.
+
+    The data have `R_0` and `R_eff` by date: the posterior's median, or else the fit's. With draws
+    they also have `NAME_interval` and `stays_below_one`, a probability for each starting date.
+    """
+    if not study.model.infected:
+        raise InputError("Reproduction numbers need the model's `infected = [...]` compartments.")
+    basis = find_basis(study, fit, posterior, bootstrap)
+    data, first_days = _numbers(basis)
+    decay = _decay_table(basis, data)
+    summary = {
+        "at": basis.origin,
+        "uncertainty": basis.uncertainty,
+        "R_eff_now": _on_day(data, "R_eff", -1),
+        "R_0_now": _on_day(data, "R_0", -1),
+        "below_one": _below_one(data, decay, first_days),
+        "equilibrium": _equilibrium(basis),
+    }
+    days = {"first day": 0, "highest": None, "last day": -1}
+    numbers = [
+        {"number": name, "when": when}
+        | _on_day(data, name, int(data[name].argmax("date")) if day is None else day)
+        for name in _NUMBERS
+        for when, day in days.items()
+    ]
+    state = summary["equilibrium"]["state"]
+    tables = {
+        "reproduction numbers": pd.DataFrame(numbers).dropna(axis=1, how="all"),
+        "guaranteed decay": decay.dropna(axis=1, how="all"),
+        "disease-free equilibrium": pd.DataFrame({"compartment": state.keys()}).assign(
+            people=np.round(list(state.values()))
+        ),
+        "daily": _daily(data),
+    }
+    title = f"{study.title}: reproduction numbers"
+    return Result(title, summary, tables, data, notes=_notes(summary))
+
+
+def first_day_below_one(numbers: np.ndarray) -> np.ndarray:
+    """The day from which `numbers` stay below 1; the number of days if the last is not below."""
+    stays = np.logical_and.accumulate(numbers[..., ::-1] < 1, axis=-1)
+    return numbers.shape[-1] - stays.sum(axis=-1)
+
+
+def spectral_bounds(problem: Problem, point: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """For each of `days`: the growth rate of the linear system that bounds infections from then.
+
+    Its matrix has each entry's largest value over the remaining days. Where only the force of
+    infection varies, that is the paper's comparison matrix A*.
+    """
+    infections, transitions = linearize(problem.model, _by_day(problem, point))
+    largest = np.maximum.accumulate((infections - transitions)[::-1], axis=0)[::-1]
+    return np.linalg.eigvals(largest[days]).real.max(axis=-1)
+
+
+def _by_day(problem: Problem, point: np.ndarray) -> dict[str, Any]:
+    solver, path = problem.solver, problem.solve(point)
+    known = solver.at(problem.variables.values(point), np.arange(solver.days, dtype=float))
+    return known | {n: path[:, solver.outputs.index(n)] for n in problem.model.compartments}
+
+
+def _numbers(basis: Basis) -> tuple[xr.Dataset, np.ndarray]:
+    """The numbers by date, and each draw's first day below 1."""
+    data = derived(basis.problem, basis.point)[_NUMBERS]
+    if not basis.uncertainty:
+        return data, np.empty(0)
+    draws = derived(basis.problem, basis.draws, ["draw"])[_NUMBERS]
+    if basis.uncertainty == "posterior":
+        data = draws.median("draw")
+    data = data.merge(intervals(draws, ["draw"]).rename({n: f"{n}_interval" for n in _NUMBERS}))
+    first_days = first_day_below_one(draws["R_eff"].values)
+    days = np.arange(data.sizes["date"])
+    data["stays_below_one"] = ("date", (first_days[:, None] <= days).mean(axis=0))
+    return data, first_days
+
+
+def _on_day(data: xr.Dataset, name: str, day: int) -> dict[str, Any]:
+    band = data.get(f"{name}_interval")
+    lower, upper = (None, None) if band is None else band.values[:, day]
+    date = data.indexes["date"][day]
+    return {"date": date, "estimate": data[name].values[day], "lower": lower, "upper": upper}
+
+
+def _decay_table(basis: Basis, data: xr.Dataset) -> pd.DataFrame:
+    """R_eff is all but 1 on the day it crosses, so later days, which guarantee more, follow."""
+    numbers = data["R_eff"].values
+    first, last = int(first_day_below_one(numbers)), len(numbers) - 1
+    if first > last:
+        return pd.DataFrame()
+    gap = _WEEK * max(1, math.ceil((last - first) / _WEEK / _DECAY_ROWS))
+    days = np.arange(first, last + 1, gap)
+    bounds = spectral_bounds(basis.problem, basis.point, days)
+    probability = lower = upper = None
+    if basis.uncertainty:
+        points = basis.some_draws(_DECAY_DRAWS)
+        draws = np.array([spectral_bounds(basis.problem, point, days) for point in points])
+        if basis.uncertainty == "posterior":
+            bounds = np.median(draws, axis=0)
+        lower, upper = np.quantile(_guaranteed(draws), _TAILS, axis=0)
+        probability = data["stays_below_one"].values[days]
+    return pd.DataFrame(
+        {
+            "date": data.indexes["date"][days],
+            "probability": probability,
+            "highest_R_eff": [numbers[day:].max() for day in days],
+            "spectral_bound": bounds,
+            "decay_rate": _guaranteed(bounds),
+            "decay_lower": lower,
+            "decay_upper": upper,
+        }
+    )
+
+
+def _guaranteed(spectral_bound: np.ndarray) -> np.ndarray:
+    """The paper takes half of the spectral bound."""
+    return np.maximum(-spectral_bound / 2, 0.0)
+
+
+def _below_one(
+    data: xr.Dataset, decay: pd.DataFrame, first_days: np.ndarray
+) -> dict[str, Any] | None:
+    if decay.empty:
+        return None
+    found = decay.iloc[0].to_dict() | {"earliest": None, "latest": None}
+    if first_days.size:
+        dates = [*data.indexes["date"], None]  # None: not within the window
+        days = np.quantile(first_days, _TAILS, method="inverted_cdf").astype(int)
+        found |= {"earliest": dates[days[0]], "latest": dates[days[1]]}
+    return found
+
+
+def _equilibrium(basis: Basis) -> dict[str, Any]:
+    problem, model = basis.problem, basis.problem.model
+    frozen = {n: float(np.ravel(v)[-1]) for n, v in _by_day(problem, basis.point).items()}
+    state = {n: max(0.0, v) for n, v in disease_free_equilibrium(model, frozen).items()}
+    growth = float(growth_rate(*linearize(model, frozen | state)))
+    return {
+        "date": problem.dates[-1],
+        "state": state,
+        "R": float(effective_reproduction_number(model, frozen | state)),
+        "growth_rate": growth,
+        "stable": growth < 0,
+    }
+
+
+def _daily(data: xr.Dataset) -> pd.DataFrame:
+    table = data.drop_dims("bound", errors="ignore").to_dataframe().reset_index()
+    for name in _NUMBERS if "bound" in data.dims else []:
+        table[[f"{name}_{bound}" for bound in BOUNDS]] = data[f"{name}_interval"].values.T
+    return table
+
+
+def _notes(summary: dict[str, Any]) -> list[str]:
+    notes = ["R_0 is for a wholly susceptible population, and R_eff for that day's."]
+    if source := summary["uncertainty"]:
+        centre = "the posterior's median" if source == "posterior" else f"at {summary['at']}"
+        notes[0] += f" Estimates are {centre}, with 95% {source} intervals."
+    if below := summary["below_one"]:
+        share = f", as it does in {below['probability']:.0%} of the draws" if source else ""
+        notes.append(
+            f"R_eff stays below 1 from {below['date']:%Y-%m-%d} to the end of the window{share}. "
+            "From each `date` of the decay table, and while R_eff stays at or below "
+            "`highest_R_eff`, the infected are at most a constant times exp(-decay_rate × days). "
+            "A rate of 0 guarantees nothing."
+        )
+    else:
+        notes.append("R_eff is not below 1 on the last day, so no decay is guaranteed.")
+    equilibrium = summary["equilibrium"]
+    notes.append(
+        f"With the last day's rates (at {summary['at']}) held for ever, the disease-free "
+        f"equilibrium has R = {equilibrium['R']:.3g} and is "
+        f"{'stable' if equilibrium['stable'] else 'unstable'}: a few infections "
+        f"{'die out' if equilibrium['stable'] else 'grow'} at a rate of "
+        f"{abs(equilibrium['growth_rate']):.2g} a day."
+    )
+    return notes

@@ -1,0 +1,103 @@
+"""One number of a model's solution, as a function of factors on its parameters."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from bayesepi.density import Problem
+from bayesepi.errors import InputError
+from bayesepi.solver import Solver
+from bayesepi.solver.compiled import Compiled, compile_model
+
+_DAYS_AT_ONCE = 150_000
+_STATISTICS = {"peak": np.max, "mean": np.mean, "last": lambda paths, axis: paths.take(-1, axis)}
+
+
+class _EveryValue(Solver):
+    """Its `values` are all parameters, fixed ones too. It solves, and gives no derivatives."""
+
+    @cached_property
+    def free(self) -> dict[str, slice]:
+        ends = np.cumsum([0, *map(len, self.starts.values())]).tolist()
+        return {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(self.starts)}
+
+    @property
+    def compiled(self) -> Compiled:
+        # Only derivatives depend on what is free, so the fit's code serves.
+        parameters = self.model.parameters
+        return compile_model(self.model, [n for n in parameters if parameters[n].kind != "fixed"])
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """A factor scales a scalar, or all of a curve's nodes. No value leaves its `bounds`."""
+
+    solver: Solver
+    nominal: np.ndarray
+    names: list[str]
+    """The parameters that have a factor."""
+    output: str
+    statistic: str
+
+    @classmethod
+    def of(
+        cls, problem: Problem, point: np.ndarray, names: list[str], output: str, statistic: str
+    ) -> Self:
+        solver = _EveryValue(**{f.name: getattr(problem.solver, f.name) for f in fields(Solver)})
+        return cls(solver, _all_values(problem, point), names, output, statistic)
+
+    def around(self, problem: Problem, point: np.ndarray) -> Self:
+        return replace(self, nominal=_all_values(problem, point))
+
+    def refined(self, factors: np.ndarray) -> Self:
+        solver = self.solver.refined(self._values(factors), "at the varied parameters")
+        return replace(self, solver=solver)
+
+    @property
+    def by_daily_change(self) -> bool:
+        """A running total's peak and mean are those of its daily change."""
+        observation = self.solver.model.observations.get(self.output)
+        return bool(observation and observation.cumulative and self.statistic != "last")
+
+    @property
+    def limits(self) -> np.ndarray:
+        """Each factor's range, beyond which all of the parameter's values would be at a bound."""
+        found = np.tile([[0.0], [np.inf]], len(self.names))
+        for i, name in enumerate(self.names):
+            values = self.nominal[self.solver.free[name]]
+            if values.any():
+                bounds = np.array(self.solver.model.parameters[name].bounds)
+                ratios = bounds[:, None] / values[values != 0]
+                found[:, i] = np.clip(ratios.min(), 0, 1), max(ratios.max(), 1)
+        return found
+
+    def course(self, factors: np.ndarray) -> np.ndarray:
+        """The output by day, of which the statistic is taken."""
+        paths = self.solver.solve(self._values(factors))
+        starts = paths[:, 0, len(self.solver.model.observations) : len(self.solver.outputs)]
+        if not np.isfinite(paths).all() or (starts < 0).any():
+            raise InputError(
+                "Some varied parameters give a negative initial state, or no finite solution. "
+                "Under [sensitivity], lower `spread` or name fewer in `vary`; or narrow `bounds`."
+            )
+        course = paths[..., self.solver.outputs.index(self.output)]
+        return np.diff(course) if self.by_daily_change else course
+
+    def __call__(self, factors: np.ndarray) -> np.ndarray:
+        parts = np.array_split(factors, -(-len(factors) * self.solver.days // _DAYS_AT_ONCE))
+        statistic = _STATISTICS[self.statistic]
+        return np.concatenate([statistic(self.course(part), axis=-1) for part in parts])
+
+    def _values(self, factors: np.ndarray) -> np.ndarray:
+        values = np.tile(self.nominal, (len(factors), 1))
+        for name, factor in zip(self.names, factors.T, strict=True):
+            part, bounds = self.solver.free[name], self.solver.model.parameters[name].bounds
+            values[:, part] = np.clip(values[:, part] * factor[:, None], *bounds)
+        return values
+
+
+def _all_values(problem: Problem, point: np.ndarray) -> np.ndarray:
+    values = problem.variables.values(point)
+    return np.concatenate([problem.solver.parameter(n, values) for n in problem.model.parameters])

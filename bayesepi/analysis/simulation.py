@@ -1,0 +1,83 @@
+"""Every compartment's course, at given or fitted values."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesepi.analysis.basis import find_basis
+from bayesepi.density import Problem
+from bayesepi.density.quantities import intervals
+from bayesepi.errors import InputError
+from bayesepi.result import Result
+from bayesepi.study import Study
+
+_DRAWS = 500
+
+
+def simulate(
+    study: Study,
+    fit: Result | None = None,
+    posterior: xr.DataTree | None = None,
+    *,
+    bootstrap: Result | None = None,
+) -> Result:
+    """Solve the model at `fit`, or else at each parameter's `value`.
+
+    The table `trajectory` and the data have each compartment, series and `NAME_curve` by date.
+    With draws, the data also have `NAME_interval`, which leaves out observation noise.
+    """
+    basis = find_basis(study, fit, posterior, bootstrap, given=posterior is bootstrap is None)
+    problem, model = basis.problem, basis.problem.model
+    data = _courses(problem, basis.point, [])
+    _require_valid_start(problem, data, basis.origin)
+    trajectory = data.to_dataframe().reset_index()
+    notes = [f"The model is solved at {basis.origin}. Series of counts are running totals."]
+    if basis.uncertainty:
+        bands = intervals(_courses(problem, basis.some_draws(_DRAWS), ["draw"]), ["draw"])
+        data = data.merge(bands.rename({name: f"{name}_interval" for name in bands}))
+        notes.append(f"Bands are 95% {basis.uncertainty} intervals, without observation noise.")
+    outline = {name: _outline(data[name].to_series()) for name in model.compartments}
+    summary = {"at": basis.origin, "uncertainty": basis.uncertainty, "compartments": outline}
+    rows = [
+        {"compartment": name, "description": model.compartments[name]} | row
+        for name, row in outline.items()
+    ]
+    tables = {"compartments": pd.DataFrame(rows), "trajectory": trajectory}
+    warnings = []
+    if fit is None and basis.origin != "the fit" and problem.solver.free:
+        warnings.append(
+            f"{', '.join(problem.solver.free)}: the `value` used here is only where a fit would "
+            "start. Simulate from a fit, or fix them under [parameters]."
+        )
+    return Result(f"{study.title}: simulation", summary, tables, data, warnings, notes)
+
+
+def _courses(problem: Problem, points: np.ndarray, dims: list[str]) -> xr.Dataset:
+    model, solver = problem.model, problem.solver
+    paths = problem.solve(points)
+    names = [*model.compartments, *model.observations]
+    found = {name: paths[..., solver.outputs.index(name)] for name in names}
+    known = solver.at(problem.variables.values(points), np.arange(solver.days, dtype=float))
+    found |= {f"{n}_curve": known[n] for n, p in model.parameters.items() if p.is_curve}
+    variables = {name: ([*dims, "date"], values) for name, values in found.items()}
+    return xr.Dataset(variables, {"date": problem.dates})
+
+
+def _require_valid_start(problem: Problem, data: xr.Dataset, origin: str) -> None:
+    for name in problem.model.compartments:
+        if (value := float(data[name][0])) < 0:
+            raise InputError(
+                f"At {origin}, the compartment {name} begins at {value:,.0f}. Check the "
+                "population, the parameters' `value` and the model's [initial] table."
+            )
+
+
+def _outline(course: pd.Series) -> dict[str, Any]:
+    return {
+        "first": course.iloc[0],
+        "last": course.iloc[-1],
+        "peak": course.max(),
+        "peak_date": course.idxmax(),
+    }
