@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayesepi.density.problem import Problem
 from bayesepi.density.variables import WEEKDAYS
+from bayesepi.errors import InputError
 from bayesepi.model.reproduction import basic_reproduction_number, effective_reproduction_number
 
 LEVEL = 0.95
@@ -43,6 +44,16 @@ def points_of(problem: Problem, dataset: Mapping[str, Any]) -> np.ndarray:
     """The inverse of `parameters`."""
     table = problem.variables.table
     return np.clip(problem.variables.from_named(dataset), table["lower"], table["upper"])
+
+
+def posterior_points(problem: Problem, posterior: xr.DataTree) -> tuple[Problem, np.ndarray]:
+    """The problem at the step that sampling needed, and all the draws, chain after chain."""
+    draws, variables = posterior["posterior"].to_dataset(), problem.variables
+    sizes = {name: draws[name][0, 0].size for name in variables.groups if name in draws}
+    if sizes != {name: len(group.start) for name, group in variables.groups.items()}:
+        raise InputError("This posterior has other parameters than the study. Sample this study.")
+    steps = posterior.attrs.get("steps_per_day", problem.solver.steps_per_day)
+    return problem.at_steps(steps), points_of(problem, draws).reshape(-1, variables.size)
 
 
 def derived(problem: Problem, points: np.ndarray, dims: Sequence[str] = ()) -> xr.Dataset:

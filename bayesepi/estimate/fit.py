@@ -51,7 +51,7 @@ def fit(study: Study, *, map: bool = False, **options: Any) -> Result:
     objective = "posterior mode" if map else objective
     data = quantities(problem, point).merge(_rows(problem, point))
     scores = _metrics(study, problem, data)
-    tests = residuals.independence_table({n: data[f"{n}_residual"].values for n in scores})
+    tests = residuals.check_series(problem, point)
     costs = _costs(found, least_squares=objective == "least squares")
     summary = {
         "objective": objective,

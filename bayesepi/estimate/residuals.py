@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayesepi.density import Problem
+from bayesepi.density.noise import standard_residuals
+
 _LAGS = 7
 _SIGNIFICANCE = 0.01
 # With many days a trifling correlation is significant; and only a positive one narrows intervals.
@@ -43,6 +46,15 @@ def independence(residuals: np.ndarray) -> dict[str, float | bool]:
 
 def independence_table(residuals: dict[str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame([{"series": name} | independence(r) for name, r in residuals.items()])
+
+
+def check_series(problem: Problem, point: np.ndarray, *, whitened: bool = True) -> pd.DataFrame:
+    """`whitened` residuals have the model's own autocorrelation taken out."""
+    moments = problem.moments(point)
+    if not whitened:
+        moments["carry"] = 0
+    found = standard_residuals(problem, moments)
+    return independence_table({name: found[rows] for name, rows in problem.rows.by_series.items()})
 
 
 def dependent_series(table: pd.DataFrame) -> str:

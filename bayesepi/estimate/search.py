@@ -1,6 +1,7 @@
 """Finding a problem's best optimum: stages, restarts, and the check of the solver's step."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Search:
         return self.optima.densities > self.optima.densities[self.best] - _AGREEMENT
 
 
-def fit_terms(problem: Problem, *, map: bool = False) -> dict[str, np.ndarray | bool]:
+def fit_terms(problem: Problem, *, map: bool = False) -> dict[str, Any]:
     """Whether priors count, and what is held, in a fit. Only the mode fits the walks' steps."""
     return {"priors": map or not problem.least_squares, "held": problem.variables.steps & (not map)}
 
@@ -63,7 +64,7 @@ def search(
 
     terms = fit_terms(problem, map=map)
     # With the noise free from the start, a series that fits badly at first is given up as noise.
-    settled = {"priors": terms["priors"], "held": ~variables.of_means}
+    settled: dict[str, Any] = {"priors": terms["priors"], "held": ~variables.of_means}
     points = maximize(problem, starts, **settled, tolerance=_ROUGH, workers=workers).points
     while True:
         found = Search(problem, maximize(problem, points, **terms, workers=workers))

@@ -1,0 +1,99 @@
+"""Profile likelihoods under the constraints. No prior takes part, and the noise is held."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesepi import progress
+from bayesepi.density import Problem
+from bayesepi.density.sections import LINEAR
+from bayesepi.estimate.fisher import CRITICAL, relative_units, spectrum
+from bayesepi.estimate.optimizer import maximize
+
+MOST_STEPS = 16
+_TOLERANCE = 1e-3
+_RISE_PER_STEP = 0.7  # in standard deviations
+_REACH = np.log(100)  # how far a side without a bound is followed
+
+
+@dataclass(frozen=True)
+class Profile:
+    positions: np.ndarray
+    """On the variable's scale, ascending."""
+    deviances: np.ndarray
+    """Twice the loss in log likelihood."""
+
+    def end(self, side: int) -> tuple[float, bool]:
+        """The interval's lower (-1) or upper (1) end, and whether the search ended first."""
+        positions, roots = self.positions[::side], np.sqrt(self.deviances[::side])
+        last = np.flatnonzero(roots <= CRITICAL)[-1]
+        if last == len(roots) - 1:
+            return positions[last], True
+        return float(np.interp(CRITICAL, roots[last : last + 2], positions[last : last + 2])), False
+
+
+def profiles(problem: Problem, point: np.ndarray, workers: int = 1) -> list[Profile]:
+    """One for each of the ODE's variables."""
+    held, size = ~problem.variables.of_means, problem.solver.size
+    top = maximize(problem, point, priors=False, held=held, tolerance=_TOLERANCE / 10)
+    peak, height = top.points[0], top.densities[0]
+    units = relative_units(problem, peak)[:size]
+    errors = np.sqrt(np.diag(spectrum(problem, peak).covariance))
+    first_steps = np.minimum(_RISE_PER_STEP * errors, 0.2) * units
+
+    def both_ways(k: int) -> Profile:
+        down, up = (_follow(problem, peak, height, k, s * first_steps[k]) for s in (-1, 1))
+        positions, heights = np.array([*reversed(down), (peak[k], height), *up]).T
+        return Profile(positions, 2 * (heights.max() - heights))
+
+    pool, found = ThreadPoolExecutor(workers), []
+    try:
+        for profile in pool.map(both_ways, range(size)):
+            found.append(profile)
+            progress.count("Profiles", len(found), size)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return found
+
+
+def _follow(
+    problem: Problem, peak: np.ndarray, height: float, k: int, step: float
+) -> list[tuple[float, float]]:
+    variables = problem.variables
+    variable, held = variables.table[k], ~variables.of_means
+    held[k] = True
+    reach = 100 * relative_units(problem, peak)[k] if variable["scale"] == LINEAR else _REACH
+    ends = max(variable["lower"], peak[k] - reach), min(variable["upper"], peak[k] + reach)
+    found: list[tuple[float, float]] = []
+    point, trend, root = peak, np.zeros_like(peak), 0.0
+    for _ in range(MOST_STEPS):
+        if (position := float(np.clip(point[k] + step, *ends))) == point[k]:
+            break
+        guesses = [point + trend * (position - point[k]), point]
+        starts = np.array([_pinned(problem, guess, k, position) for guess in guesses])
+        start = starts[np.argmax(problem.evaluate(starts, priors=False)[0])]
+        best = maximize(problem, start, priors=False, held=held, tolerance=_TOLERANCE)
+        new_root = np.sqrt(2 * max(height - best.densities[0], 0.0))
+        if new_root > root + 4 * _RISE_PER_STEP:
+            step = (position - point[k]) / 4  # too far to interpolate, or no solution there
+            continue
+        found.append((position, best.densities[0]))
+        if new_root > CRITICAL:
+            break
+        trend = (best.points[0] - point) / (position - point[k])
+        step *= np.clip(_RISE_PER_STEP / max(new_root - root, 1e-9), 0.5, 3)
+        point, root = best.points[0], new_root
+    return found
+
+
+def _pinned(problem: Problem, point: np.ndarray, k: int, position: float) -> np.ndarray:
+    """Feasible, with variable k at `position`, pushing its neighbours if the curve is monotone."""
+    variables = problem.variables
+    point, name = variables.feasible(point), variables.names[k]
+    if order := variables.groups[name].order:
+        before, after = slice(variables.index(name), k), slice(k, variables.slices[name].stop)
+        point[before] = order * np.minimum(order * point[before], order * position)
+        point[after] = order * np.maximum(order * point[after], order * position)
+    point[k] = position
+    return point

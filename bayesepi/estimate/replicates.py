@@ -1,0 +1,78 @@
+"""The data sets that each bootstrap refits."""
+
+import numpy as np
+
+from bayesepi.density import Problem
+from bayesepi.density.noise import centres, draw_rows
+from bayesepi.density.sections import NEGATIVE_BINOMIAL
+from bayesepi.estimate import sieve
+from bayesepi.estimate.optimizer import Optima, maximize
+from bayesepi.estimate.search import fit_terms
+
+# In log density: a hundredth of a standard error, along any direction.
+_TOLERANCE = 5e-5
+
+
+def held_in(problem: Problem, method: str) -> np.ndarray:
+    """Only a simulation of the observation model estimates its noise anew."""
+    simulates = method == "dependent" and not problem.least_squares
+    return problem.variables.steps if simulates else ~problem.variables.of_means
+
+
+def refit(
+    problem: Problem,
+    point: np.ndarray,
+    method: str,
+    count: int,
+    random: np.random.Generator,
+    workers: int = 1,
+) -> Optima:
+    """Every replicate is drawn before any is fitted, so `workers` changes no result."""
+    moments, prior_centres = problem.moments(point), None
+    if method == "paper":
+        observed = _perturbed(problem, moments, count, random)
+    elif problem.least_squares:
+        parts = problem.rows.by_series.values()
+        errors = [sieve.resample(moments["error"][rows], count, random) for rows in parts]
+        observed = centres(problem, moments) + np.hstack(errors)
+    else:
+        drawn = draw_rows(problem, np.broadcast_to(moments, (count, len(moments))), random)
+        observed = problem.rows.to_fitted_scale(drawn)
+        prior_centres = _scattered_priors(problem, point, count, random)
+    return maximize(
+        problem,
+        np.tile(point, (count, 1)),
+        priors=fit_terms(problem)["priors"],
+        held=held_in(problem, method),
+        observed=observed,
+        centres=prior_centres,
+        tolerance=_TOLERANCE,
+        workers=workers,
+        task=f"Bootstrap ({method})",
+    )
+
+
+def _perturbed(
+    problem: Problem, moments: np.ndarray, count: int, random: np.random.Generator
+) -> np.ndarray:
+    """The paper's: the observations, plus independent normal noise of each series' RMSE."""
+    rows, spread = problem.rows, np.zeros(len(moments))
+    for name, part in rows.by_series.items():
+        if not problem.model.observations[name].exact:
+            spread[part] = np.sqrt(np.mean(moments["error"][part] ** 2))
+    noisy = rows.to_fitted_scale(rows.values) + spread * random.standard_normal((count, len(rows)))
+    return np.where(rows.likelihoods == NEGATIVE_BINOMIAL, np.maximum(noisy, 0), noisy)
+
+
+def _scattered_priors(
+    problem: Problem, point: np.ndarray, count: int, random: np.random.Generator
+) -> np.ndarray:
+    """Priors count as observations too: each is redrawn around the fit.
+
+    Otherwise whatever a prior decides would be the same in every replicate, and look certain.
+    """
+    table = problem.variables.table
+    at_fit = point - table["a"] * np.roll(point, 1) - table["b"] * np.roll(point, 2)
+    steps = np.where(table["step"] >= 0, problem.variables.values(point)[table["step"]], 1.0)
+    spread = np.nan_to_num(table["spread"] * steps, posinf=0.0)
+    return at_fit + spread * random.standard_normal((count, len(point)))
