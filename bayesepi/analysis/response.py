@@ -7,11 +7,14 @@ from typing import Self
 import numpy as np
 
 from bayesepi.density import Problem
+from bayesepi.density.quantities import peak_series
 from bayesepi.errors import InputError
+from bayesepi.model.expression import names_in
 from bayesepi.solver import Solver
 from bayesepi.solver.compiled import Compiled, compile_model
+from bayesepi.study.analysis_options import SensitivityOptions
 
-_DAYS_AT_ONCE = 150_000
+_STEPS_AT_ONCE = 300_000
 _STATISTICS = {"peak": np.max, "mean": np.mean, "last": lambda paths, axis: paths.take(-1, axis)}
 
 
@@ -40,13 +43,21 @@ class Response:
     """The parameters that have a factor."""
     output: str
     statistic: str
+    held: list[str]
+    """Those whose factor acts on the flows, and not on the initial state that they also set."""
 
     @classmethod
-    def of(
-        cls, problem: Problem, point: np.ndarray, names: list[str], output: str, statistic: str
-    ) -> Self:
+    def of(cls, problem: Problem, point: np.ndarray, settings: SensitivityOptions) -> Self:
+        model = problem.model
         solver = _EveryValue(**{f.name: getattr(problem.solver, f.name) for f in fields(Solver)})
-        return cls(solver, _all_values(problem, point), names, output, statistic)
+        names = list(dict.fromkeys(settings.vary or model.parameters))
+        in_flows, in_start = (
+            set().union(*map(names_in, texts.values()))
+            for texts in (model.formulas, model.initial_state)
+        )
+        held = [name for name in names if settings.hold_start and name in in_flows & in_start]
+        output = settings.output or peak_series(problem)
+        return cls(solver, _all_values(problem, point), names, output, settings.statistic, held)
 
     def around(self, problem: Problem, point: np.ndarray) -> Self:
         return replace(self, nominal=_all_values(problem, point))
@@ -75,7 +86,7 @@ class Response:
 
     def course(self, factors: np.ndarray) -> np.ndarray:
         """The output by day, of which the statistic is taken."""
-        paths = self.solver.solve(self._values(factors))
+        paths = self._solve(factors)
         starts = paths[:, 0, len(self.solver.model.observations) : len(self.solver.outputs)]
         if not np.isfinite(paths).all() or (starts < 0).any():
             raise InputError(
@@ -86,9 +97,18 @@ class Response:
         return np.diff(course) if self.by_daily_change else course
 
     def __call__(self, factors: np.ndarray) -> np.ndarray:
-        parts = np.array_split(factors, -(-len(factors) * self.solver.days // _DAYS_AT_ONCE))
+        size = max(1, _STEPS_AT_ONCE // (self.solver.days * self.solver.steps_per_day))
+        parts = (factors[i : i + size] for i in range(0, len(factors), size))
         statistic = _STATISTICS[self.statistic]
         return np.concatenate([statistic(self.course(part), axis=-1) for part in parts])
+
+    def _solve(self, factors: np.ndarray) -> np.ndarray:
+        solver, values = self.solver, self._values(factors)
+        if not self.held:
+            return solver.solve(values)
+        at_start = self._values(np.where(np.isin(self.names, self.held), 1.0, factors))
+        starts, last = replace(solver, days=2).solve(at_start)[:, 0], solver.days - 1
+        return solver.advance(starts, solver.at(values, solver.half_steps(0, last)), 0, last)
 
     def _values(self, factors: np.ndarray) -> np.ndarray:
         values = np.tile(self.nominal, (len(factors), 1))

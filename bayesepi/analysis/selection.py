@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import stats
 
 from bayesepi import progress
 from bayesepi.analysis.holdout import FEWEST_TRAINING_DAYS, hold_out
@@ -17,6 +18,7 @@ from bayesepi.study import Study
 from bayesepi.study.analysis_options import SelectOptions
 
 _CRITERIA = {"aic": "AIC", "bic": "BIC", "holdout": "the hold-out score"}
+_CONFIDENCE = 0.95
 
 
 def select(study: Study, **options: Any) -> Result:
@@ -48,6 +50,7 @@ def select(study: Study, **options: Any) -> Result:
     summary = {
         "curves": curves,
         "best": best,
+        "holdout_ties": _ties(counts, scores) if best["holdout"] else [],
         "folds": len(splits),
         "candidates": {row.pop("nodes"): row for row in table.to_dict("records")},
     }
@@ -61,7 +64,7 @@ def select(study: Study, **options: Any) -> Result:
         {"node counts": table},
         data,
         _warnings(fits, best),
-        _notes(study, best, counts, splits, settings),
+        _notes(study, summary, settings),
     )
 
 
@@ -123,6 +126,15 @@ def _fold_scores(study: Study, splits: list[int], horizon: int) -> np.ndarray:
     return (pd.DataFrame(errors) / size.where(size > 0)).mean(axis=1).to_numpy(dtype=float)
 
 
+def _ties(counts: list[int], scores: pd.DataFrame) -> list[int]:
+    """The counts that the folds cannot tell from the best, by a paired one-sided t-test."""
+    best = int(scores.mean(axis=1).argmin())
+    excess = scores - scores.iloc[best]
+    margin = stats.t.ppf(_CONFIDENCE, excess.count(axis=1) - 1) * excess.sem(axis=1)
+    worse = excess.mean(axis=1) > margin
+    return [count for i, count in enumerate(counts) if i != best and not worse[i]]
+
+
 def _warnings(fits: dict[int, Result], best: dict[str, Any]) -> list[str]:
     warnings = []
     if failing := dependent_series(fits[best["bic"]].tables["residuals"]):
@@ -138,13 +150,14 @@ def _warnings(fits: dict[int, Result], best: dict[str, Any]) -> list[str]:
     return warnings
 
 
-def _notes(
-    study: Study, best: dict[str, Any], counts: list[int], splits: list[int], options: SelectOptions
-) -> list[str]:
+def _notes(study: Study, summary: dict[str, Any], options: SelectOptions) -> list[str]:
+    best, counts, folds = summary["best"], list(summary["candidates"]), summary["folds"]
     chosen = [f"{count} by {_CRITERIA[name]}" for name, count in best.items() if count]
     notes = [f"The best number of nodes is {', '.join(chosen)}. Lower scores are better."]
     if len(counts) > 1 and counts[-1] in best.values():
         notes[0] += f" More than {counts[-1]} might score better still."
+    if ties := ", ".join(map(str, summary["holdout_ties"])):
+        notes[0] += f" The hold-out periods do not show that {ties} nodes are worse."
     if study.problem.least_squares:
         notes.append(
             "AIC is 2k + n ln(cost / n) and BIC is k ln n + n ln(cost / n), as in the paper."
@@ -154,16 +167,16 @@ def _notes(
             "AIC and BIC use the log likelihood and the effective number of parameters, which the "
             "priors keep below the number fitted."
         )
-    if splits:
+    if folds:
         notes.append(
-            f"The hold-out score assumes no independence. Each of the last {len(splits)} periods "
+            f"The hold-out score assumes no independence. Each of the last {folds} periods "
             f"of {options.horizon} days is predicted from a fit to the days before it. The score "
             "is the absolute error as a share of the level, or of a running total's rise, and "
             "holdout_error is its standard error over the periods."
         )
-    if len(splits) < options.folds:
+    if folds < options.folds:
         notes.append(
-            f"Only {len(splits)} of {options.folds} hold-out periods leave half of the window to "
+            f"Only {folds} of {options.folds} hold-out periods leave half of the window to "
             "train on. Lower `horizon` for more."
         )
     return notes

@@ -10,7 +10,7 @@ from bayesepi import progress
 from bayesepi.analysis import indices
 from bayesepi.analysis.basis import Basis, find_basis
 from bayesepi.analysis.response import Response
-from bayesepi.density.quantities import BOUNDS, intervals, peak_series
+from bayesepi.density.quantities import BOUNDS, intervals
 from bayesepi.errors import InputError, require_known
 from bayesepi.result import Result
 from bayesepi.study import Study
@@ -94,12 +94,10 @@ def _check_names(study: Study, settings: SensitivityOptions) -> None:
 
 
 def _response(study: Study, basis: Basis, settings: SensitivityOptions) -> Response:
-    problem = basis.problem
-    names = list(dict.fromkeys(settings.vary or problem.model.parameters))
-    output = settings.output or peak_series(problem)
-    response = Response.of(problem, basis.point, names, output, settings.statistic)
+    response = Response.of(basis.problem, basis.point, settings)
     ranges = indices.within(response.limits, max(settings.spread, settings.step))
-    return response.refined(study.random("steps").uniform(*ranges, (_STEP_CHECKS, len(names))))
+    shape = (_STEP_CHECKS, len(response.names))
+    return response.refined(study.random("steps").uniform(ranges[0], ranges[1], shape))
 
 
 def _label(response: Response) -> str:
@@ -149,6 +147,11 @@ def _notes(
         notes.append(
             "Sobol: the share of the output's variance over that range that is due to the "
             "parameter alone (first) and with its interactions (total), with 95% margins."
+        )
+    if response.held:
+        notes.append(
+            f"{', '.join(response.held)}: varied in the flows only, with the initial state held. "
+            "Set hold_start = false to let it follow."
         )
     change = max(settings.spread, settings.step)
     cut = (response.limits[0] > 1 - change) | (response.limits[1] < 1 + change)

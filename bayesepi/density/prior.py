@@ -29,7 +29,23 @@ def draw_prior(problem: Problem, count: int, random: np.random.Generator) -> np.
     )
 
 
-def _propose(variables: Variables, count: int, random: np.random.Generator) -> np.ndarray:
+def draw_walks(
+    variables: Variables, name: str, steps: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """Points in which the curve `name` is drawn within its bounds, once for each of its `steps`."""
+    part, points = variables.slices[name], np.zeros((len(steps), variables.size))
+    table, missing = variables.table[part], np.ones(len(steps), dtype=bool)
+    for _ in range(_ROUNDS):
+        points[missing] = _propose(variables, missing.sum(), random, steps[missing])
+        missing = ((points[:, part] < table["lower"]) | (points[:, part] > table["upper"])).any(1)
+        if not missing.any():
+            break
+    return variables.feasible(points)
+
+
+def _propose(
+    variables: Variables, count: int, random: np.random.Generator, steps: np.ndarray | None = None
+) -> np.ndarray:
     table = variables.table
     points = np.zeros((count, variables.size))
     for k in np.flatnonzero(table["a"] == 0):
@@ -42,7 +58,8 @@ def _propose(variables: Variables, count: int, random: np.random.Generator) -> n
             points[:, k] = centre + spread * stats.truncnorm.ppf(random.random(count), *ends)
     for k in np.flatnonzero(table["a"]):
         variable = table[k]
-        step = np.exp(points[:, variable["step"]]) if variable["step"] >= 0 else 1.0
+        step = np.exp(points[:, variable["step"]]) if steps is None else steps
+        step = step if variable["step"] >= 0 else np.ones(count)
         change = variable["spread"] * step * random.standard_normal(count)
         change = variable["order"] * np.abs(change) if variable["order"] else change
         points[:, k] = variable["a"] * points[:, k - 1] + variable["b"] * points[:, k - 2] + change

@@ -40,6 +40,19 @@ def parameters(problem: Problem, points: np.ndarray, dims: Sequence[str] = ()) -
     return xr.Dataset(variables, coordinates(problem))
 
 
+def row_dates(problem: Problem) -> dict[str, pd.DatetimeIndex]:
+    """`NAME_date` for each series: the last day of each of its rows."""
+    parts = problem.rows.by_series.items()
+    return {f"{n}_date": problem.dates[problem.rows.last[rows]].rename(None) for n, rows in parts}
+
+
+def by_series(problem: Problem, array: np.ndarray, dims: Sequence[str] = ()) -> xr.Dataset:
+    """An array whose last axis is the rows, with a variable for each series."""
+    parts = problem.rows.by_series.items()
+    variables = {name: ([*dims, f"{name}_date"], array[..., rows]) for name, rows in parts}
+    return xr.Dataset(variables, row_dates(problem))
+
+
 def points_of(problem: Problem, dataset: Mapping[str, Any]) -> np.ndarray:
     """The inverse of `parameters`."""
     table = problem.variables.table

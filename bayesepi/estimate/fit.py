@@ -9,7 +9,7 @@ import xarray as xr
 from bayesepi import progress
 from bayesepi.density import Problem
 from bayesepi.density.noise import standard_residuals
-from bayesepi.density.quantities import points_of, quantities
+from bayesepi.density.quantities import by_series, points_of, quantities
 from bayesepi.errors import InputError
 from bayesepi.estimate import residuals
 from bayesepi.estimate.active import at_bound, constrained, describe_active
@@ -107,10 +107,8 @@ def _rows(problem: Problem, point: np.ndarray) -> xr.Dataset:
         "fitted": moments["mean"],
         "residual": standard_residuals(problem, moments),
     }
-    for name, rows in problem.rows.by_series.items():
-        dates = {f"{name}_date": problem.dates[problem.rows.last[rows]].values}
-        for suffix, values in columns.items():
-            found[f"{name}_{suffix}"] = xr.DataArray(values[rows], dates)
+    for suffix, values in columns.items():
+        found.update({f"{name}_{suffix}": v for name, v in by_series(problem, values).items()})
     return found
 
 

@@ -122,7 +122,7 @@ def names_in(text: str) -> set[str]:
 def evaluate(
     text: str, values: Mapping[str, Any], operations: Operations = NUMPY_OPERATIONS
 ) -> Any:
-    """The value of `text`. Other `operations` make it a SymPy or PyTensor expression."""
+    """The value of `text`. Other `operations` make it a graph, such as PyTensor's."""
 
     def walk(tree: Tree) -> Any:
         if isinstance(tree, Call):

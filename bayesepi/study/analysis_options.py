@@ -42,6 +42,9 @@ class SensitivityOptions(Section):
     vary: list[str] = Field(
         default=[], description="Parameters to vary; by default all."
     )
+    hold_start: bool = Field(
+        default=True, description="Keep the initial state when a parameter of the flows varies."
+    )
     step: float = Field(
         default=0.05, gt=0, lt=1, description="Relative change in the one-at-a-time indices."
     )

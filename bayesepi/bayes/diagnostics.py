@@ -1,0 +1,96 @@
+"""Checks of a posterior: convergence, predictions, PSIS-LOO, and the priors' influence."""
+
+import warnings
+from typing import Any
+
+import arviz_stats
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesepi.bayes.convergence import advice, chain_table, convergence
+from bayesepi.density import Problem
+from bayesepi.density.quantities import LEVEL, points_of, posterior_points
+from bayesepi.result import Result
+from bayesepi.study import Study
+
+_FEWEST_DRAWS = 100  # for Pareto smoothing
+_LOO_LIMITS = (
+    "PSIS-LOO leaves out one observation and keeps its neighbours, so it measures interpolation, "
+    "not forecasting; with autocorrelated errors the next day's term still holds the one left out. "
+    "Compare models with it on the same observations only, and judge forecasts with `backtest`."
+)
+
+
+def diagnose(study: Study, posterior: xr.DataTree) -> Result:
+    """The warnings come first if the chains did not converge."""
+    problem, points = posterior_points(study.problem, posterior)
+    variables, values = problem.variables, problem.variables.values(points)
+    chains = values.reshape(posterior["posterior"].sizes["chain"], -1, variables.size)
+    table = chain_table(variables.labels, chains)
+    summary = convergence(table, posterior["sample_stats"])
+    problems = advice(table, summary)
+
+    lower, median, upper = np.quantile(values, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2], axis=0)
+    for place, (name, column) in enumerate({"median": median, "lower": lower, "upper": upper}.items()):
+        table.insert(1 + place, name, column)
+    checks = pd.DataFrame([_predictive_check(posterior, name) for name in problem.rows.by_series])
+    if len(points) >= _FEWEST_DRAWS:
+        checks = checks.join(pd.DataFrame([_loo(posterior, name) for name in checks["series"]]))
+    summary["series"] = checks.set_index("series").to_dict("index")
+    summary["steps_per_day"] = problem.solver.steps_per_day
+    notes = [
+        f"Largest R-hat {summary['max_rhat']:.3f}, smallest bulk ESS {summary['min_ess_bulk']:.0f}, "
+        f"{summary['divergences']} divergences in {summary['draws']} draws. Intervals are 95%.",
+        "The predictive checks give the share of observations inside the 50% and 90% predictive "
+        "bands; `one_step_90` predicts each from the one before.",
+        _LOO_LIMITS,
+    ]
+    tables = {"posterior": table, "predictive checks": checks}
+    return Result(f"{study.title}: posterior", summary, tables, warnings=problems, notes=notes)
+
+
+def prior_influence(problem: Problem, posterior: xr.DataTree) -> pd.DataFrame:
+    """For the ODE's variables: the share of prior variance that the data removed, and ArviZ's
+    power-scaling sensitivities to the prior and to the likelihood."""
+    size = problem.solver.size
+    before, after = (
+        points_of(problem, posterior[group].to_dataset())[..., :size]
+        for group in ("prior", "posterior")
+    )
+    table = pd.DataFrame({"parameter": problem.variables.labels[:size]})
+    table["contraction"] = 1 - after.var(axis=(0, 1)) / before.var(axis=(0, 1))
+    groups = {name: posterior[name].to_dataset() for name in ("log_prior", "log_likelihood")}
+    groups["posterior"] = xr.Dataset({"point": (("chain", "draw", "variable"), after)})
+    for group in ("prior", "likelihood"):
+        table[f"{group}_sensitivity"] = np.nan
+        if after[..., 0].size >= _FEWEST_DRAWS:
+            found = arviz_stats.psense(xr.DataTree.from_dict(groups), group=group)
+            table[f"{group}_sensitivity"] = found["point"].values
+    return table
+
+
+def _predictive_check(posterior: xr.DataTree, name: str) -> dict[str, Any]:
+    observed = posterior["observed_data"][name].values
+
+    def share_inside(group: str, level: float) -> float:
+        tails = [(1 - level) / 2, (1 + level) / 2]
+        lower, upper = np.quantile(posterior[group][name].values, tails, axis=(0, 1))
+        return float(np.mean((lower <= observed) & (observed <= upper)))
+
+    return {
+        "series": name,
+        "observations": len(observed),
+        "inside_50": share_inside("posterior_predictive", 0.5),
+        "inside_90": share_inside("posterior_predictive", 0.9),
+        "one_step_90": share_inside("one_step_predictive", 0.9),
+    }
+
+
+def _loo(posterior: xr.DataTree, name: str) -> dict[str, Any]:
+    with warnings.catch_warnings():
+        # The count of unreliable points is reported instead.
+        warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
+        loo = arviz_stats.loo(posterior, pointwise=True, var_name=name, reff=1.0)
+    unreliable = int((loo.pareto_k > loo.good_k).sum())
+    return {"elpd_loo": loo.elpd, "elpd_se": loo.se, "p_loo": loo.p, "high_pareto_k": unreliable}

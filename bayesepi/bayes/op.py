@@ -1,0 +1,100 @@
+"""The ODE as a PyTensor Op, with its adjoint as the gradient."""
+
+from collections.abc import Sequence
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from bayesepi.bayes.kernels import portable, solution_kernel
+from bayesepi.bayes.linking import call_from_python, link
+from bayesepi.errors import require_known
+from bayesepi.solver import Solver
+from bayesepi.solver.native import call
+from bayesepi.study import Study
+
+
+class _Solution(Op):
+    __props__ = ("key",)
+    backward = False
+
+    def __init__(self, solver: Solver) -> None:
+        self.solver, self.given = solver, portable(solver.block())
+        self.key = sha256(solver.compiled.name.encode() + self.given.tobytes()).hexdigest()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.solver.size,) if self.backward else (self.solver.days, self.solver.width)
+
+    def make_node(self, values: Any, *cotangents: Any) -> Apply:
+        # The kernel trusts these shapes, so they are checked when the graph runs.
+        shapes = (self.solver.size,), (self.solver.days, self.solver.width)
+        inputs = [
+            pt.specify_shape(pt.as_tensor(tensor).astype("float64"), shape)
+            for tensor, shape in zip((values, *cotangents), shapes, strict=False)
+        ]
+        return Apply(self, inputs, [pt.tensor(dtype="float64", shape=self.shape)])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
+        outputs[0][0] = out = np.empty(self.shape)
+        arrays = inputs[0], inputs[-1], out
+        call_from_python(solution_kernel(), self.solver, self.given, arrays, self.backward)
+
+
+class _Adjoint(_Solution):
+    backward = True
+
+
+class SolveOp(_Solution):
+    """A study's ODE, for a PyMC model of your own.
+
+    `op.solve(beta=nodes, ...)` gives each series and compartment by day. Called directly, the Op
+    maps the vector of fitted values (see `op.sizes`) to a matrix of days by `op.outputs`.
+    """
+
+    def __init__(self, study: Study | Solver, *, steps_per_day: int | None = None) -> None:
+        if isinstance(study, Study):
+            problem = study.problem
+            study = problem.at_steps(steps_per_day or problem.solver.steps_per_day).solver
+        super().__init__(study)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """Each fitted parameter's number of values, in the order of the Op's input."""
+        return {name: part.stop - part.start for name, part in self.solver.free.items()}
+
+    @property
+    def outputs(self) -> list[str]:
+        return self.solver.outputs
+
+    def solve(self, **parameters: Any) -> dict[str, Any]:
+        """A fitted parameter that is left out keeps the model's `value`."""
+        for name in parameters:
+            require_known(name, self.sizes, "fitted parameter")
+        parts = [
+            pt.broadcast_to(parameters.get(name, self.solver.starts[name]), (size,))
+            for name, size in self.sizes.items()
+        ]
+        paths = self(pt.concatenate(parts) if parts else np.empty(0))
+        return {name: paths[:, i] for i, name in enumerate(self.outputs)}
+
+    def pullback(self, inputs: Sequence[Any], _: Any, cotangents: Sequence[Any]) -> list[Any]:
+        return [_Adjoint(self.solver)(inputs[0], cotangents[0])]
+
+
+@register_funcify_and_cache_key(_Solution)
+def _compile(op: _Solution, **_: Any) -> tuple[Any, str]:
+    addresses, key = link("solution", solution_kernel(), op.solver)
+    given, shape, backward = op.given, op.shape, int(op.backward)
+
+    @numba_njit
+    def solution(*inputs: Any) -> np.ndarray:
+        found, out = addresses(), np.empty(shape)
+        arrays = np.ascontiguousarray(inputs[0]), np.ascontiguousarray(inputs[-1])
+        call(found[0], (given, np.empty(int(given[1])), *arrays, out), (*found[1:], backward))
+        return out
+
+    return solution, sha256(f"{key}{op.key}{backward}".encode()).hexdigest()

@@ -1,0 +1,142 @@
+"""The model file's priors as PyMC variables."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from scipy import stats
+
+from bayesepi.density.prior import draw_walks
+from bayesepi.density.variables import Group, Variables
+from bayesepi.model.parameter import to_scale
+
+_LAWS = {"normal": pm.Normal, "lognormal": pm.LogNormal, "logitnormal": pm.LogitNormal}
+
+
+def add_prior(name: str, group: Group, start: np.ndarray) -> Any:
+    """For a scalar or weekday effects."""
+    prior, (lower, upper) = group.prior, group.bounds
+    options = {"initval": start, "dims": group.dimension}
+    if prior.distribution == "uniform":
+        return pm.Uniform(name, lower, upper, **options)
+    ends = to_scale(prior.scale, np.array(group.bounds))
+    if not np.isfinite(ends).any():
+        return _LAWS[prior.distribution](name, prior.location, prior.sigma, **options)
+    return pm.CustomDist(
+        name,
+        logp=partial(_scalar_logp, group),
+        random=partial(_scalar_draws, group),
+        default_transform=_Bounded(group, 0.0),
+        **options,
+    )
+
+
+def add_curve(variables: Variables, name: str, start: np.ndarray, step: Any, factor: Any) -> Any:
+    """`step` is the walk's, if it is fitted, and `factor` the curve's `scaled_by`."""
+    group, (lower, upper) = variables.groups[name], _support(variables.groups[name])
+    # How far the free coordinates move when the nodes change by a small common factor.
+    elasticity = np.median(start * (1 / (start - lower) + 1 / (upper - start)))
+    return pm.CustomDist(
+        name,
+        pt.as_tensor(1.0 if step is None else step, dtype="float64"),
+        pt.as_tensor(factor, dtype="float64"),
+        pt.as_tensor(start),  # gives the variable its length
+        signature="(),(),(n)->(n)",
+        logp=partial(_curve_logp, variables, name),
+        random=partial(_curve_draws, variables, name),
+        default_transform=_Bounded(group, float(elasticity)),
+        initval=start,
+        dims=group.dimension,
+    )
+
+
+def _support(group: Group) -> tuple[float, float]:
+    lower, upper = group.bounds
+    lower = lower if group.prior.scale == "linear" else max(lower, 0.0)
+    return lower, min(upper, 1.0) if group.prior.scale == "logit" else upper
+
+
+class _Bounded(Transform):
+    """Within bounds, in order if monotone, and shifted so that a curve's ridge is straight."""
+
+    name = "bounded"
+
+    def __init__(self, group: Group, elasticity: float) -> None:
+        lower, upper = (end if math.isfinite(end) else None for end in _support(group))
+        bounded = lower is not None or upper is not None
+        self.interval = pm.distributions.transforms.Interval(lower, upper) if bounded else None
+        self.order, self.elasticity, self.is_curve = group.order, elasticity, bool(group.dimension)
+        # An upper bound alone makes the interval's map decreasing.
+        self.order *= -1 if lower is None and bounded else 1
+
+    def _shift(self, inputs: tuple[Any, ...]) -> Any:
+        return self.elasticity * pt.log(inputs[-2]) if self.is_curve else 0.0
+
+    def _unordered(self, value: Any, inputs: tuple[Any, ...]) -> Any:
+        if self.order:
+            rises = pt.concatenate([value[..., :1], self.order * pt.exp(value[..., 1:])], axis=-1)
+            value = pt.cumsum(rises, axis=-1)
+        return value - self._shift(inputs)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        value = (self.interval.forward(value) if self.interval else value) + self._shift(inputs)
+        if self.order:
+            return pt.concatenate([value[..., :1], pt.log(self.order * pt.diff(value))], axis=-1)
+        return value
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        value = self._unordered(value, inputs)
+        return self.interval.backward(value) if self.interval else value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        inner = self._unordered(value, inputs)
+        terms = self.interval.log_jac_det(inner) if self.interval else pt.zeros_like(inner)
+        if not self.is_curve:
+            return terms
+        return terms.sum(axis=-1) + (value[..., 1:].sum(axis=-1) if self.order else 0.0)
+
+
+def _on_scale(group: Group, value: Any) -> tuple[Any, Any]:
+    """The value on its prior's scale, and the log of that map's slope (-inf out of bounds)."""
+    outside = pt.switch((value < group.bounds[0]) | (value > group.bounds[1]), -np.inf, 0.0)
+    if group.prior.scale == "log":
+        return pt.log(value), outside - pt.log(value)
+    if group.prior.scale == "logit":
+        return pt.logit(value), outside - pt.log(value) - pt.log1p(-value)
+    return value, outside
+
+
+def _scalar_logp(group: Group, value: Any) -> Any:
+    scaled, log_slope = _on_scale(group, value)
+    return log_slope + pm.logp(pm.Normal.dist(group.prior.location, group.prior.sigma), scaled)
+
+
+def _scalar_draws(group: Group, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+    prior = group.prior
+    ends = (to_scale(prior.scale, np.array(group.bounds)) - prior.location) / prior.sigma
+    drawn = stats.truncnorm.rvs(*ends, prior.location, prior.sigma, size=size, random_state=rng)
+    return {"log": np.exp, "logit": stats.logistic.cdf, "linear": np.asarray}[prior.scale](drawn)
+
+
+def _curve_logp(variables: Variables, name: str, value: Any, step: Any, *_: Any) -> Any:
+    group, part = variables.groups[name], variables.slices[name]
+    table, (scaled, log_slope) = variables.table[part], _on_scale(group, value)
+    drawn = np.isfinite(table["spread"])
+    weights = np.eye(len(table)) - np.diag(table["a"][1:], -1) - np.diag(table["b"][2:], -2)
+    spread = table["spread"][drawn] * pt.where(table["step"][drawn] >= 0, step, 1.0)
+    law = pm.Normal.dist(variables.centres[part][drawn], spread)
+    total = log_slope.sum(axis=-1) + pm.logp(law, scaled @ weights[drawn].T).sum(axis=-1)
+    return pt.switch(pt.all(group.order * pt.diff(value) >= 0, axis=-1), total, -np.inf)
+
+
+def _curve_draws(
+    variables: Variables, name: str, step: Any, *_: Any, rng: np.random.Generator, size: Any = None
+) -> np.ndarray:
+    shape, part = tuple(size) if size is not None else np.shape(step), variables.slices[name]
+    steps = np.broadcast_to(step, shape).reshape(-1)
+    points = draw_walks(variables, name, steps, rng)
+    return variables.values(points)[:, part].reshape(*shape, -1)

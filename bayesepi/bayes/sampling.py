@@ -1,0 +1,107 @@
+"""The posterior of a study, as an ArviZ DataTree."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesepi import __version__, progress
+from bayesepi.bayes.coordinates import Coordinates
+from bayesepi.bayes.nuts import run_nuts
+from bayesepi.density import Problem
+from bayesepi.density.noise import draw_rows
+from bayesepi.density.prior import draw_prior
+from bayesepi.density.quantities import by_series, derived, parameters
+from bayesepi.density.sections import NORMAL
+from bayesepi.estimate.fit import fitted
+from bayesepi.result import Result
+from bayesepi.study import Study
+from bayesepi.study.options import SampleOptions
+from bayesepi.tasks import available_cores
+
+DIMS = ("chain", "draw")
+_PRIOR_DRAWS = 500
+_DRAWS_AT_ONCE = 250
+
+
+def sample(
+    study: Study, fit: Result | None = None, *, workers: int | None = None, **options: Any
+) -> xr.DataTree:
+    """NUTS, started around the SQP fit. `options` are those of `[sample]`.
+
+    Beside ArviZ's usual groups, `derived` has curves, series' means and R by date, and
+    `one_step_predictive` predicts each observation given the one before.
+    """
+    settings = study.change(sample=options).settings.sample
+    problem, point = fitted(study, fit)
+    random = study.random("sample")
+    problem, points, statistics = draw_posterior(
+        problem, point, settings, random, workers or available_cores()
+    )
+    progress.say("Drawing predictions.")
+    prior = draw_prior(problem, _PRIOR_DRAWS, random)[None]
+    groups = {
+        "posterior": parameters(problem, points, DIMS),
+        "derived": derived(problem, points, DIMS),
+        "sample_stats": statistics,
+        "observed_data": by_series(problem, problem.rows.values),
+        **_pointwise(problem, points, random),
+        "prior": parameters(problem, prior, DIMS),
+        "prior_predictive": by_series(problem, _predict(problem, problem.moments(prior), random), DIMS),
+    }
+    for name, group in groups.items():
+        groups[name] = group.assign_coords({d: range(group.sizes[d]) for d in DIMS if d in group.dims})
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {
+        "title": study.title,
+        "simulated": int(study.simulated),
+        "steps_per_day": problem.solver.steps_per_day,
+        "bayesepi_version": __version__,
+    }
+    return tree
+
+
+def draw_posterior(
+    problem: Problem,
+    point: np.ndarray,
+    settings: SampleOptions,
+    random: np.random.Generator,
+    workers: int = 1,
+) -> tuple[Problem, np.ndarray, xr.Dataset]:
+    """The problem at a step that suits every draw, the points, and the sampler's statistics."""
+    seed = int(random.integers(2**31))
+    while True:
+        progress.say("Sampling by NUTS.")
+        points, statistics = run_nuts(Coordinates(problem, point), settings, seed, workers)
+        finer = problem.refined(points, "at some posterior draws")
+        if finer.solver.steps_per_day == problem.solver.steps_per_day:
+            return problem, points, statistics
+        progress.say(f"Some draws need {finer.solver.steps_per_day} solver steps a day.")
+        problem = finer
+
+
+def _predict(
+    problem: Problem, moments: np.ndarray, random: np.random.Generator, *, given: bool = False
+) -> np.ndarray:
+    drawn = draw_rows(problem, moments, random, given=given)
+    return np.where(problem.rows.likelihoods == NORMAL, drawn, np.maximum(drawn, 0))
+
+
+def _pointwise(
+    problem: Problem, points: np.ndarray, random: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    flat = points.reshape(-1, points.shape[-1])
+    arrays, priors = np.empty((3, len(flat), len(problem.rows))), np.empty(len(flat))
+    for first in range(0, len(flat), _DRAWS_AT_ONCE):
+        part = slice(first, first + _DRAWS_AT_ONCE)
+        densities, _, moments = problem.evaluate(flat[part])
+        priors[part] = densities - moments["log_density"].sum(axis=-1)
+        arrays[0, part] = moments["log_density"] + problem.rows.constants
+        arrays[1, part] = _predict(problem, moments, random)
+        arrays[2, part] = _predict(problem, moments, random, given=True)
+    names = "log_likelihood", "posterior_predictive", "one_step_predictive"
+    groups = {
+        name: by_series(problem, array.reshape(*points.shape[:2], -1), DIMS)
+        for name, array in zip(names, arrays, strict=True)
+    }
+    return groups | {"log_prior": xr.Dataset({"joint": (DIMS, priors.reshape(points.shape[:2]))})}

@@ -1,0 +1,72 @@
+"""Which of a store's steps belong to a study, and their results."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import xarray as xr
+
+from bayesepi.errors import InputError
+from bayesepi.result import Result
+from bayesepi.run import inputs
+from bayesepi.run.codec import posterior_from, result_from
+from bayesepi.run.flags import with_flags
+from bayesepi.run.steps import STEPS, Keys
+from bayesepi.run.store import Store
+from bayesepi.study import Study
+
+
+class Current:
+    """The store at one moment."""
+
+    def __init__(self, store: Store, study: Study) -> None:
+        self.store, self.study, self.keys = store, study, Keys(study)
+        stored = [name for name in STEPS if name in store.records]
+        self.valid = [name for name in stored if store.holds(name, self.keys[name])]
+        self.outdated = [name for name in stored if name not in self.valid]
+
+    def with_earlier_flags(self) -> Self:
+        """After `validate --train-days 90`, a plain `report` should show that validation.
+
+        So the study takes on the flags of earlier commands, wherever that gains a step and
+        loses none.
+        """
+        best = self
+        for name in self.outdated:
+            if name in best.valid or not (flags := self.store.records[name].flags):
+                continue
+            try:
+                other = type(self)(self.store, with_flags(best.study, flags))
+            except InputError:
+                continue
+            if set(other.valid) > set(best.valid):
+                best = other
+        return best
+
+    def results(self, with_data: bool = True) -> dict[str, Result]:
+        names = [name for name in self.valid if name != "posterior"]
+        return {name: result_from(self.store.read(name), with_data) for name in names}
+
+    def posterior(self) -> xr.DataTree | None:
+        return posterior_from(self.store.read("posterior")) if "posterior" in self.valid else None
+
+    @cached_property
+    def report_key(self) -> str:
+        return inputs.key_of([[self.keys[name] for name in self.valid], inputs.wording(self.study)])
+
+    @property
+    def has_report(self) -> bool:
+        return self.store.holds("report", self.report_key)
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        results = self.results(with_data=False)
+        old_report = "report" in self.store.records and not self.has_report
+        return {
+            "title": self.study.title,
+            "simulated": self.study.simulated,
+            "seed": self.study.settings.seed,
+            "warnings": list(dict.fromkeys(w for r in results.values() for w in r.warnings)),
+            "notes": self.study.notes,
+            "outdated": self.outdated + ["report"] * old_report,
+            **{name: result.summary for name, result in results.items()},
+        }

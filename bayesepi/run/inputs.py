@@ -1,0 +1,110 @@
+"""The parts of a study that steps depend on, each in a form that can be hashed."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import BaseModel
+
+from bayesepi.run.manifest import digest
+from bayesepi.study import Study
+
+type Input = Callable[[Study], Any]
+
+_OF_PRIORS = {"prior", "walk", "noise", "count_noise", "autocorrelation"}
+_WORDING = {"description", "unit"}
+
+
+def key_of(parts: Any) -> str:
+    return digest(json.dumps(parts, default=str).encode())
+
+
+def window(study: Study) -> Any:
+    """The data as fitted. Rows that arrive after the window usually change nothing here."""
+    series = {
+        name: [
+            _numbers(observed.daily),
+            _numbers(observed.smoothed),
+            _numbers(observed.periods),
+            study._first_value(name),
+        ]
+        for name, observed in study.observed.items()
+    }
+    return [study.settings.start, study.settings.end, study.population, study.simulated, series]
+
+
+def history(study: Study) -> Any:
+    """All the data, for steps that move the window or look past it."""
+    series = {}
+    for name, reading in study.readings.items():
+        values = reading.values.loc[: study.until and pd.Timestamp(study.until)]
+        source = study.settings.series[name]
+        days = digest(values.index.to_numpy("datetime64[D]").tobytes())
+        series[name] = [days, _numbers(values), source.counts, source.missing, source.smooth]
+    return [study.population, study.simulated, series]
+
+
+def model(study: Study) -> Any:
+    return _model_without(study, _WORDING)
+
+
+def estimated_model(study: Study) -> Any:
+    """The model as the estimator sees it: least squares takes no priors."""
+    observations = [study.model.observations[name] for name in study.readings]
+    squares = all(
+        o.likelihood == "normal" and not o.autocorrelated and not o.weekday for o in observations
+    )
+    return _model_without(study, _WORDING | _OF_PRIORS if squares else _WORDING)
+
+
+def wording(study: Study) -> Any:
+    """What only pages and figures show."""
+    settings = study.settings
+    return [settings.title, settings.credit, _stated(study.model), study.notes]
+
+
+def setting(name: str, *, without: tuple[str, ...] = ()) -> Input:
+    def read(study: Study) -> Any:
+        value = _stated(getattr(study.settings, name))
+        return {k: v for k, v in value.items() if k not in without} if without else value
+
+    return read
+
+
+def rival_forecasts(study: Study) -> Any:
+    return [_file(Path(name)) for name in study.settings.backtest.against]
+
+
+def _file(path: Path) -> Any:
+    try:
+        return [path.name, digest(path.read_bytes())]
+    except (OSError, ValueError):
+        return None
+
+
+def _stated(value: Any) -> Any:
+    """Defaults are left out, so that a setting added by a later version outdates no folder."""
+    if isinstance(value, dict):
+        return {name: _stated(item) for name, item in value.items()}
+    if isinstance(value, BaseModel):
+        return value.model_dump(by_alias=True, exclude_defaults=True)
+    return value
+
+
+def _model_without(study: Study, keys: set[str]) -> Any:
+    table = _stated(study.model)
+    table.pop("description", None)
+    table["compartments"] = list(table["compartments"])
+    for section in ("parameters", "observations"):
+        table[section] = {
+            name: {key: value for key, value in entry.items() if key not in keys}
+            for name, entry in table[section].items()
+        }
+    return table
+
+
+def _numbers(values: pd.Series | pd.DataFrame) -> str:
+    # Twelve digits, since rolling means differ in the last ones between machines.
+    return digest(" ".join(f"{x:.12g}" for x in values.to_numpy(float).ravel().tolist()).encode())

@@ -1,0 +1,44 @@
+"""A backtest's finished origins, kept so that a repeat runs only the others."""
+
+from collections.abc import Iterator, MutableMapping
+from typing import TYPE_CHECKING
+
+from bayesepi.result import Result
+from bayesepi.run.codec import result_files, result_from
+from bayesepi.run.manifest import Record
+
+if TYPE_CHECKING:
+    from bayesepi.run.runner import Runner
+
+_PLACE = "origins/"
+
+
+class Origins(MutableMapping[str, Result]):
+    """Results by ISO date. Those made from other inputs than `key` stands for are not seen."""
+
+    def __init__(self, run: "Runner", key: str) -> None:
+        self._store, self._record = run.store, run.record(key)
+
+    def __contains__(self, day: object) -> bool:
+        return self._store.holds(f"{_PLACE}{day}", self._record.key)
+
+    def __getitem__(self, day: str) -> Result:
+        if day not in self:
+            raise KeyError(day)
+        return result_from(self._store.read(_PLACE + day))
+
+    def __setitem__(self, day: str, result: Result) -> None:
+        files = result_files(result, _PLACE + day, with_csv=False)
+        self._store.save(_PLACE + day, self._record, files)
+
+    def __delitem__(self, day: str) -> None:
+        if day not in self:
+            raise KeyError(day)
+        self._store.save(_PLACE + day, Record(), {})
+
+    def __iter__(self) -> Iterator[str]:
+        names = sorted(name for name in self._store.records if name.startswith(_PLACE))
+        return (day for name in names if (day := name.removeprefix(_PLACE)) in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)

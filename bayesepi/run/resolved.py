@@ -1,0 +1,93 @@
+"""A study as files that need nothing else: settings, model, and the data as read."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import tomli_w
+
+from bayesepi.data import SeriesSource
+from bayesepi.run.codec import json_bytes
+from bayesepi.run.folder import Folder
+from bayesepi.run.manifest import Files, Record, versions
+from bayesepi.run.names import safe_names
+from bayesepi.study import Study, load_study
+from bayesepi.study.settings import MODEL_CHANGES
+
+STUDY = "study.toml"
+_BESIDE = "resolved"
+_NOTES = "data/notes.json"
+_HEADER = "# Written by bayesepi: the study as it was run, with every setting spelt out.\n"
+
+
+def save_study(folder: Folder, study: Study) -> None:
+    """At the top of the folder, or in resolved/ if a file there is the user's own or edited."""
+    files = _study_files(study)
+    record = Record(seed=study.settings.seed, versions=versions())
+    if all(map(folder.may_replace, files)):
+        folder.save("study", record, files)
+        folder.drop(_BESIDE)
+    else:
+        folder.save(_BESIDE, record, {f"{_BESIDE}/{path}": text for path, text in files.items()})
+
+
+def saved_study_file(folder: Folder) -> Path:
+    return folder.path / _BESIDE / STUDY if _BESIDE in folder.records else folder.path / STUDY
+
+
+def load_saved_study(path: Path) -> Study:
+    """`load_study`, with the notes made when the data were first read."""
+    study = load_study(path)
+    try:
+        notes = json.loads((path.parent / _NOTES).read_bytes())
+        readings = {
+            name: replace(reading, notes=(*map(str, notes[name]), *reading.notes))
+            for name, reading in study.readings.items()
+        }
+    except (OSError, ValueError, LookupError, TypeError):
+        return study
+    return replace(study, readings=readings)
+
+
+def _study_files(study: Study) -> Files:
+    files: Files = {}
+    series = {}
+    for name, stem in safe_names(study.readings).items():
+        values = study.readings[name].values.loc[: study.until and pd.Timestamp(study.until)]
+        path = f"data/{stem}.csv"
+        text = values.rename(name).to_csv(index_label="date", lineterminator="\n")
+        files[path] = text.encode()
+        source = study.settings.series[name]
+        series[name] = SeriesSource(
+            file=path,
+            column=name,
+            date="date",
+            decimal=".",
+            counts=source.counts,
+            missing=source.missing,
+            smooth=source.smooth,
+        )
+    files[_NOTES] = json_bytes({name: reading.notes for name, reading in study.readings.items()})
+
+    changes = {"model": "model.toml", "population": study.population, "series": series}
+    table = study.settings.model_copy(update={**changes, "batch": None}).to_table()
+    table["backtest"]["against"] = [
+        _copy(Path(file), f"data/against/{number}", files)
+        for number, file in enumerate(study.settings.backtest.against, 1)
+    ]
+    for key in MODEL_CHANGES:
+        del table[key]
+    files["model.toml"] = tomli_w.dumps(study.model.to_table()).encode()
+    files[STUDY] = (_HEADER + tomli_w.dumps(table)).encode(errors="replace")
+    return files
+
+
+def _copy(source: Path, place: str, files: Files) -> str:
+    """The copy's path. A file that cannot be read is for the backtest to refuse."""
+    path = f"{place}/{source.name.replace(':', '-').replace('\\', '-')}"
+    try:
+        files[path] = source.read_bytes()
+    except (OSError, ValueError):
+        return str(source)
+    return path

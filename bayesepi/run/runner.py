@@ -1,0 +1,128 @@
+"""Running the steps that a store lacks."""
+
+import io
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import bayesepi
+from bayesepi import progress
+from bayesepi.errors import require_known
+from bayesepi.result import plain
+from bayesepi.run import codec, inputs
+from bayesepi.run.current import Current
+from bayesepi.run.flags import with_flags
+from bayesepi.run.manifest import Files, Record, versions
+from bayesepi.run.names import safe_names
+from bayesepi.run.spreadsheet import csv_text
+from bayesepi.run.steps import STEPS, Keys
+from bayesepi.run.store import Store
+from bayesepi.study import Study
+
+REPORT = "report.html"
+_FIGURE_DPI = 150
+
+
+class Runner:
+    """The caller holds the store's lock."""
+
+    def __init__(
+        self,
+        store: Store,
+        study: Study,
+        *,
+        flags: Mapping[str, Any] | None = None,
+        workers: int | None = None,
+        client: Any = None,
+        command: str = "",
+    ) -> None:
+        self.store, self.flags = store, flags or {}
+        self.study = with_flags(study, self.flags)
+        self.workers, self.client, self.command = workers, client, command
+        self._keys = Keys(self.study)
+
+    def current(self) -> Current:
+        return Current(self.store, self.study).with_earlier_flags()
+
+    def missing(self, names: Iterable[str]) -> list[str]:
+        """The steps that must run to give `names`, each after those that it needs."""
+        steps: list[str] = []
+        for name in names:
+            require_known(name, STEPS, "step")
+            if not self._reusable(name, self._keys[name]):
+                steps += [*self.missing(STEPS[name].needs), name]
+        return list(dict.fromkeys(steps))
+
+    def complete(self, names: Iterable[str]) -> None:
+        missing = self.missing(names)
+        self.store.require_free([path for name in missing for path in _top_files(name)])
+        for name in missing:
+            step = STEPS[name]
+            progress.say(f"{step.doing}.")
+            # Earlier results are always read back, so a resumed run sees what a whole one does.
+            value = step.compute(self, *map(self.load, step.needs))
+            self.store.save(name, self.record(self._keys[name]), _files(name, value))
+
+    def load(self, name: str) -> Any:
+        read = codec.posterior_from if name == "posterior" else codec.result_from
+        return read(self.store.read(name))
+
+    def record(self, key: str) -> Record:
+        flags = plain(dict(self.flags))
+        return Record(key=key, seed=self.study.settings.seed, flags=flags, versions=versions())
+
+    def report(self) -> None:
+        current = self.current()
+        if "fit" not in current.valid:
+            self.complete(["fit"])
+            current = self.current()
+        if self._reusable("report", current.report_key):
+            return
+        progress.say("Writing the report.")
+        from bayesepi.report.page import render
+
+        page = render(
+            current.study,
+            current.results(),
+            current.posterior(),
+            command=self.command,
+            versions=self.store.records["fit"].versions,
+        )
+        files = {REPORT: page.encode(errors="replace")}
+        self.store.save("report", self.record(current.report_key), files)
+
+    def figures(self, name: str) -> list[str]:
+        """Save the figures of a finished step, and give their paths."""
+        place, key = f"figures/{name}", inputs.key_of([self._keys[name], inputs.wording(self.study)])
+        if not self._reusable(place, key):
+            from bayesepi.report.figures import figures_for
+
+            current = Current(self.store, self.study)
+            results, shown = current.results(), name.removesuffix("-given")
+            results[shown] = results[name]
+            figures = figures_for(shown, self.study, results, current.posterior())
+            files = {}
+            for label, stem in safe_names(figures).items():
+                figures[label].savefig(image := io.BytesIO(), format="png", dpi=_FIGURE_DPI)
+                files[f"{place}/{stem}.png"] = image.getvalue()
+            self.store.save(place, self.record(key), files)
+        return list(self.store.records[place].files)
+
+    def _reusable(self, name: str, key: str) -> bool:
+        """Another version's results can be read and reported, but are not built upon."""
+        return (
+            self.store.holds(name, key)
+            and self.store.records[name].versions.get("bayesepi") == bayesepi.__version__
+        )
+
+
+def _top_files(name: str) -> list[str]:
+    if name == "posterior":
+        return [codec.POSTERIOR]
+    return [f"{table}.csv" for table in STEPS[name].exports]
+
+
+def _files(name: str, value: Any) -> Files:
+    if name == "posterior":
+        return codec.posterior_files(value)
+    exports = {f"{t}.csv": csv_text(value.tables[t]).encode() for t in STEPS[name].exports}
+    return codec.result_files(value, f"steps/{name}") | exports
