@@ -1,0 +1,1 @@
+"""Figures: each takes a study and results, and returns a Matplotlib `Figure`."""
