@@ -6,8 +6,9 @@ Nothing here touches pyplot or `rcParams`, so drawing changes nothing for the us
 import io
 import math
 import textwrap
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -125,3 +126,32 @@ def legend(figure: Figure, columns: int = 4) -> None:
             frameon=False,
             fontsize=SMALL,
         )
+
+
+def band(axes: Axes, x: Any, ends: Any, colour: str, opacity: float, name: str = "") -> None:
+    """Shade between `ends[0]` and `ends[1]`."""
+    axes.fill_between(x, *np.asarray(ends), color=colour, alpha=opacity, lw=0, label=text(name))
+
+
+def dots(axes: Axes, x: Any, y: Any, name: str = "data") -> None:
+    """Observations, smaller the more there are."""
+    size = 4.5 if len(x) < 40 else 3.0 if len(x) < 400 else 1.5
+    axes.plot(x, y, "o", color=COLOURS["data"], ms=size, mew=0, label=text(name))
+
+
+def guide(axes: Axes, height: float, name: str = "") -> None:
+    axes.axhline(height, color=GUIDE, lw=0.8, ls=":", label=text(name))
+
+
+def log_axis(axes: Axes, which: Literal["x", "y"]) -> None:
+    """A log scale with plain numbers, which also spares the slow typesetting of exponents."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    if decades < 0.8:
+        axis.set_major_locator(ticker.MaxNLocator(4))
+    else:
+        steps = (1, 2, 5) if decades < 1.6 else (1, 3) if decades < 2.6 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=6))
+    axis.set_minor_locator(ticker.NullLocator())
+    count_axis(axis)

@@ -1,0 +1,21 @@
+"""What a study's series and parameters are called in figures and sentences."""
+
+from bayesepi.study import Study
+
+
+def series_title(study: Study, name: str) -> str:
+    return study.model.observations[name].description or name
+
+
+def parameter_title(study: Study, name: str) -> str:
+    about = study.model.parameters[name].description
+    return f"{about} ({name})" if about else name
+
+
+def fitted_unit(study: Study, name: str) -> str:
+    """The unit of a series as the likelihood sees it."""
+    observation = study.model.observations[name]
+    if observation.counts_new:
+        period = {1: "a day", 7: "a week"}.get(observation.every, f"in {observation.every} days")
+        return f"{observation.unit} {period}"
+    return f"{observation.unit}, in total" if observation.cumulative else observation.unit
