@@ -34,10 +34,12 @@ _HOMES = {
     "simulate": "analysis.simulation",
     "validate": "analysis.validation",
 }
-__all__ = sorted(_HOMES)
+__all__ = sorted([*_HOMES, "figures"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return import_module("bayesepi.report.figures")
     if name not in _HOMES:
         raise AttributeError(f"module 'bayesepi' has no attribute '{name}'")
     return getattr(import_module(f"bayesepi.{_HOMES[name]}"), name)

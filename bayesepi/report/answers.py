@@ -1,0 +1,179 @@
+"""The first screen: five questions, answered in sentences from the results."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from bayesepi.density.quantities import LEVEL
+from bayesepi.estimate import residuals, verdicts
+from bayesepi.report.findings import Findings
+
+type Grade = Literal["good", "caution", "bad", "neutral"]
+
+_NAMED = 5
+_POOR_R2 = 0.5
+_POOR_COVERAGE = 0.75  # of a 90% band
+
+
+@dataclass(frozen=True)
+class Answer:
+    question: str
+    section: str
+    """Where the evidence is."""
+    grade: Grade
+    lead: str
+    detail: str
+
+
+def answers(findings: Findings) -> list[Answer]:
+    questions = {
+        ("Did it converge?", "diagnostics"): _convergence,
+        ("Does it fit?", "fit"): _fit,
+        ("Where is R_eff now?", "curves"): _reproduction,
+        ("Which parameters do the data determine?", "identifiability"): _determined,
+        ("Which intervals can be trusted?", "intervals"): _trust,
+    }
+    return [Answer(*asked, *answer(findings)) for asked, answer in questions.items()]
+
+
+def _convergence(findings: Findings) -> tuple[Grade, str, str]:
+    fit = findings["fit"]
+    search = (
+        f"The fit {fit['status']}, and {fit['starts_agreeing']} of {fit['starts']} starts "
+        "reached its cost."
+    )
+    if findings.chains_failed:
+        return "bad", "No.", " ".join([*findings["sample"].warnings, search])
+    if "sample" in findings:
+        sample = findings["sample"]
+        chains = (
+            f"The chains agree: largest R-hat {sample['max_rhat']:.3f}, smallest effective sample "
+            f"size {sample['min_ess_bulk']:,.0f}, no divergences."
+        )
+    else:
+        chains = "The posterior has not been checked: run `sample`."
+    if not fit["converged"]:
+        return "bad", "The fit did not.", f"{fit.warnings[0]} {chains}"
+    if fit["starts_agreeing"] == 1 < fit["starts"]:
+        return "caution", "Yes, but a better fit may exist.", f"{search} {chains}"
+    return "good", "Yes." if "sample" in findings else "The fit did.", f"{search} {chains}"
+
+
+def _fit(findings: Findings) -> tuple[Grade, str, str]:
+    fit, scores = findings["fit"], {}
+    for name, metrics in fit["metrics"].items():
+        # A running total flatters any fit, so new counts are scored where the model has them.
+        new = "r2_new_counts" in metrics
+        if (r2 := metrics["r2_new_counts" if new else "r2"]) is not None:
+            total = findings.study.model.observations[name].cumulative
+            scores[f"new {name}" if new else f"total {name}" if total else name] = r2
+    told = [f"{r2:.3f} for {name}" for name, r2 in scores.items()]
+    sentences = [f"R² is {_listed(told)}."] if told else []
+    dependent = residuals.dependent_series(fit.tables["residuals"])
+    sentences.append(
+        f"The residuals of {dependent} run in streaks, which the likelihood does not allow for."
+        if dependent
+        else "The residuals pass the test of independence."
+    )
+    missed, checked = [], "sample" in findings and not findings.chains_failed
+    if checked:
+        series = findings["sample"]["series"]
+        shares = {name: check["one_step_90"] for name, check in series.items()}
+        missed = [name for name, share in shares.items() if share < _POOR_COVERAGE]
+        held = " to ".join(dict.fromkeys(f"{f(shares.values()):.0%}" for f in (min, max)))
+        sentences.append(f"One step ahead, the 90% predictive bands hold {held} of each series.")
+    detail = " ".join(sentences)
+    if missed:
+        return "bad", f"Not {_listed(missed)}.", detail
+    if dependent:
+        close = min(scores.values(), default=0) >= _POOR_R2
+        return "caution", "In outline only." if close else "Poorly.", detail
+    if noisy := [name for name, r2 in scores.items() if r2 < _POOR_R2]:
+        return "caution", f"Yes, but most of the variation in {_listed(noisy)} is noise.", detail
+    return "good", "Yes.", detail
+
+
+def _reproduction(findings: Findings) -> tuple[Grade, str, str]:
+    fit = findings["fit"]
+    if "R_eff" not in fit.data:
+        return "neutral", "It is not defined.", "The model names no `infected` compartments."
+    day, estimate = f"{findings.study.dates[-1]:%d %b %Y}", float(fit.data["R_eff"][-1])
+    if (found := _last_interval(findings)) is None:
+        return (
+            "neutral",
+            f"{estimate:.2f} on {day}, at the fit.",
+            "No method gives an interval for it that can be trusted, so it may be far off.",
+        )
+    method, (lower, estimate, upper) = found
+    side = (
+        "below 1, so infections were falling"
+        if upper < 1
+        else "above 1, so infections were rising"
+        if lower > 1
+        else "on both sides of 1, so infections may have been rising or falling"
+    )
+    interval = f"The {method}'s 95% interval is {lower:.2f} to {upper:.2f}"
+    return "neutral", f"{estimate:.2f} on {day}.", f"{interval}: {side}."
+
+
+def _last_interval(findings: Findings) -> tuple[str, np.ndarray] | None:
+    """R_eff's lower end, estimate and upper end, by a method whose assumptions hold."""
+    fit = findings["fit"]
+    independent = fit.tables["residuals"]["independent"].all()
+    if "posterior" in findings and "sample" in findings:
+        if independent and not findings.chains_failed:
+            draws = findings.draws["derived"]["R_eff"].values[..., -1]
+            return "posterior", np.quantile(draws, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2])
+    for result in reversed(findings.bootstraps):
+        if result["assumption_holds"] and fit["converged"]:
+            lower, upper = result.data["R_eff"].values[:, -1]
+            ends = np.array([lower, fit.data["R_eff"].values[-1], upper])
+            return f"{result['method']} bootstrap", ends
+    return None
+
+
+def _determined(findings: Findings) -> tuple[Grade, str, str]:
+    if "identify" not in findings:
+        return "neutral", "Not checked.", "Run `identify`."
+    # The comparison's verdicts also draw on the posterior.
+    step = "compare" if "compare" in findings and not findings.chains_failed else "identify"
+    judged = findings[step]["verdicts"]
+    sentences = []
+    for verdict in (verdicts.DETERMINED, verdicts.WEAK, verdicts.BY_PRIOR, verdicts.PINNED):
+        if names := _grouped(judged, verdict):
+            sentences.append(f"{verdict.capitalize()}: {_listed(names)}.")
+    if not findings["fit"].tables["residuals"]["independent"].all():
+        sentences.append("With dependent residuals, these verdicts are optimistic.")
+    count = list(judged.values()).count(verdicts.DETERMINED)
+    grade: Grade = "good" if count == len(judged) else "caution"
+    return grade, f"{count} of {len(judged)} fitted values.", " ".join(sentences)
+
+
+def _grouped(judged: dict[str, str], verdict: str) -> list[str]:
+    """The parameters with this verdict, a curve's nodes counted rather than listed."""
+    groups: dict[str, list[bool]] = {}
+    for label, found in judged.items():
+        groups.setdefault(label.partition("[")[0], []).append(found == verdict)
+    return [
+        name if all(nodes) else f"{name} ({sum(nodes)} of {len(nodes)} nodes)"
+        for name, nodes in groups.items()
+        if any(nodes)
+    ]
+
+
+def _trust(findings: Findings) -> tuple[Grade, str, str]:
+    if "compare" not in findings:
+        return "neutral", "Not compared.", "Run `compare`."
+    comparison = findings["compare"]
+    best = comparison.tables["methods"].set_index("method").loc[comparison["recommended"]]
+    if best["caution"]:
+        return "bad", "None.", comparison["trust"]
+    grade: Grade = "caution" if best["invalid"] or findings.chains_failed else "good"
+    return grade, f"The {comparison['recommended']}'s.", comparison["trust"]
+
+
+def _listed(names: list[str]) -> str:
+    if len(names) > _NAMED + 1:
+        names = [*names[:_NAMED], f"{len(names) - _NAMED} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
