@@ -71,7 +71,7 @@ def fit(study: Study, *, map: bool = False, **options: Any) -> Result:
         "metrics": pd.DataFrame([{"series": name} | row for name, row in scores.items()]),
         "residuals": tests,
     }
-    data["start_cost"] = ("start", costs)
+    data["start_cost"] = ("start number", costs)  # no name in a model has a space
     notes = [
         f"Cost {summary['cost']:.6g}: the fit {summary['status']}, and "
         f"{summary['starts_agreeing']} of {len(costs)} starts reached it. {_OBJECTIVES[objective]}",

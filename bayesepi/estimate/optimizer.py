@@ -8,6 +8,7 @@ import numpy as np
 from bayesepi import progress
 from bayesepi.density import Problem
 from bayesepi.estimate import sqp
+from bayesepi.estimate.kinks import tie_neighbours
 from bayesepi.solver.memory import section
 
 STATUSES = {
@@ -50,13 +51,18 @@ def maximize(
     """
     size, points = problem.variables.size, np.array(np.atleast_2d(starts), dtype=float, order="C")
     square = dict.fromkeys(("factor", "pulls", "schur"), (size, size))
-    block = problem.block(
-        {"held": held.astype(np.int64), "constraints": problem.variables.constraints},
-        {"vectors": (6, size), "working": (size,), **square},
-        priors=priors,
-        information=True,
-    )
-    section(block, "control")["tolerance"] = tolerance
+
+    def new_block(constraints: np.ndarray) -> np.ndarray:
+        block = problem.block(
+            {"held": held.astype(np.int64), "constraints": constraints},
+            {"vectors": (6, size), "working": (size,), **square},
+            priors=priors,
+            information=True,
+        )
+        section(block, "control")["tolerance"] = tolerance
+        return block
+
+    block = new_block(problem.variables.constraints)
     per_start = [
         np.broadcast_to(own if other is None else other, (len(points), len(own)))
         for own, other in (
@@ -67,10 +73,27 @@ def maximize(
     outcomes = np.empty((len(points), 3))
     share = min(_STARTS_PER_TASK, -(-len(points) // workers))
 
+    def run(memory: np.ndarray, part: slice, found: np.ndarray, outcome: np.ndarray) -> None:
+        arrays = [np.array(array[part], dtype=float, order="C") for array in per_start]
+        sqp.maximize_each(memory, found, *arrays, iterations, outcome)
+
+    def follow_kinks(i: int) -> None:
+        """Steps across a kink zigzag and barely gain. Move along it first, and then let go."""
+        point, ties = tie_neighbours(problem.variables, points[i], held)
+        if not len(ties):
+            return
+        outcome, count = np.empty((1, 3)), outcomes[i, 2]
+        for memory in new_block(np.append(problem.variables.constraints, ties)), block.copy():
+            run(memory, slice(i, i + 1), point[None], outcome)
+            count += outcome[0, 2]
+        if outcome[0, 0] >= outcomes[i, 0]:
+            points[i], outcomes[i] = point, (*outcome[0, :2], count)
+
     def work(first: int) -> int:
         part = slice(first, first + share)
-        arrays = [np.array(array[part], dtype=float, order="C") for array in per_start]
-        sqp.maximize_each(block.copy(), points[part], *arrays, iterations, outcomes[part])
+        run(block.copy(), part, points[part], outcomes[part])
+        for i in np.flatnonzero(outcomes[part, 1] == sqp.OUT_OF_ITERATIONS):
+            follow_kinks(first + int(i))
         return min(part.stop, len(points))
 
     pool = ThreadPoolExecutor(workers)
