@@ -25,14 +25,14 @@ _LOO_LIMITS = (
 def diagnose(study: Study, posterior: xr.DataTree) -> Result:
     """The warnings come first if the chains did not converge."""
     problem, points = posterior_points(study.problem, posterior)
-    variables, values = problem.variables, problem.variables.values(points)
-    chains = values.reshape(posterior["posterior"].sizes["chain"], -1, variables.size)
-    table = chain_table(variables.labels, chains)
+    values, table = problem.variables.values(points), _chain_table(problem, posterior)
     summary = convergence(table, posterior["sample_stats"])
     problems = advice(table, summary)
 
     lower, median, upper = np.quantile(values, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2], axis=0)
-    for place, (name, column) in enumerate({"median": median, "lower": lower, "upper": upper}.items()):
+    for place, (name, column) in enumerate(
+        {"median": median, "lower": lower, "upper": upper}.items()
+    ):
         table.insert(1 + place, name, column)
     checks = pd.DataFrame([_predictive_check(posterior, name) for name in problem.rows.by_series])
     if len(points) >= _FEWEST_DRAWS:
@@ -48,6 +48,19 @@ def diagnose(study: Study, posterior: xr.DataTree) -> Result:
     ]
     tables = {"posterior": table, "predictive checks": checks}
     return Result(f"{study.title}: posterior", summary, tables, warnings=problems, notes=notes)
+
+
+def sampling_checks(problem: Problem, posterior: xr.DataTree) -> dict[str, Any]:
+    """What `convergence` finds, and the `advice` if it falls short."""
+    table = _chain_table(problem, posterior)
+    summary = convergence(table, posterior["sample_stats"])
+    return summary | {"advice": advice(table, summary)}
+
+
+def _chain_table(problem: Problem, posterior: xr.DataTree) -> pd.DataFrame:
+    points = posterior_points(problem, posterior)[1]
+    chains = points.reshape(posterior["posterior"].sizes["chain"], -1, points.shape[-1])
+    return chain_table(problem.variables.labels, chains)
 
 
 def prior_influence(problem: Problem, posterior: xr.DataTree) -> pd.DataFrame:

@@ -13,11 +13,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import carray
 
 from bayesepi.density.kernels import log_density, set_values
 from bayesepi.density.sections import LINEAR
-from bayesepi.solver.kernels import adjoint, clear, copy, prepare, prepare_adjoint, solve
+from bayesepi.solver.kernels import adjoint, clear, prepare, prepare_adjoint, solve
 from bayesepi.solver.memory import attach, section
 from bayesepi.solver.native import by_address, inner
 
@@ -35,10 +34,23 @@ def portable(block: np.ndarray) -> np.ndarray:
 
 
 @inner
+def _read(pointer: Any, array: np.ndarray) -> None:
+    flat = array.flat
+    for i in range(array.size):
+        flat[i] = pointer[i]
+
+
+@inner
+def _write(array: np.ndarray, pointer: Any) -> None:
+    flat = array.flat
+    for i in range(array.size):
+        pointer[i] = flat[i]
+
+
+@inner
 def _unpack(given: Any, block: Any, addresses: tuple[int, ...]) -> Any:
-    source, target = carray(given, int(given[0]) + 2)[2:], carray(block, int(given[0]))
-    for i in range(len(target)):
-        target[i] = source[i]
+    for i in range(int(given[0])):
+        block[i] = given[i + 2]
     m = attach(block)
     for i in range(len(addresses)):
         m.functions[i] = addresses[i]
@@ -144,9 +156,10 @@ def _pull_back(m: Any, gradient: Any) -> None:
 def _density(given, block, coordinates, gradient, point, f0, f1, f2, f3, f4, f5):  # type: ignore[no-untyped-def]
     m = _unpack(given, block, (f0, f1, f2, f3, f4, f5))
     total = _to_point(m, coordinates) + log_density(m)
-    copy(m.point, carray(point, len(m.point)))
+    _write(m.point, point)
     if not math.isfinite(total):
-        clear(carray(gradient, len(m.point)))
+        clear(m.gradient)
+        _write(m.gradient, gradient)
         return -math.inf
     _pull_back(m, gradient)
     return total
@@ -154,14 +167,14 @@ def _density(given, block, coordinates, gradient, point, f0, f1, f2, f3, f4, f5)
 
 def _solution(given, block, values, cotangents, out, f0, f1, f2, f3, f4, f5, backward):  # type: ignore[no-untyped-def]
     m = _unpack(given, block, (f0, f1, f2, f3, f4, f5))
-    copy(carray(values, len(m.values)), m.values)
+    _read(values, m.values)
     solve(m)
     if backward:
-        copy(carray(cotangents, m.trajectory.size), m.d_trajectory)
+        _read(cotangents, m.d_trajectory)
         adjoint(m)
-        copy(m.d_values, carray(out, len(m.values)))
+        _write(m.d_values, out)
     else:
-        copy(m.trajectory, carray(out, m.trajectory.size))
+        _write(m.trajectory, out)
     return 0.0
 
 

@@ -21,8 +21,13 @@ from bayesepi.solver.native import kernel_folder
 def link(name: str, kernel: Any, solver: Solver) -> tuple[Callable[[], tuple[int, ...]], str]:
     """A Numba function that gives the kernel's address and then the model's; and a cache key."""
     compiled = solver.compiled
-    symbols = [f"bayesepi_{name}", *(f"{compiled.name}_{i}" for i in range(len(compiled.addresses)))]
-    for symbol, address in zip(symbols, [kernel.address, *compiled.addresses.tolist()], strict=True):
+    symbols = [
+        f"bayesepi_{name}",
+        *(f"{compiled.name}_{i}" for i in range(len(compiled.addresses))),
+    ]
+    for symbol, address in zip(
+        symbols, [kernel.address, *compiled.addresses.tolist()], strict=True
+    ):
         binding.add_symbol(symbol, address)
     result = types.UniTuple(types.int64, len(symbols))
 

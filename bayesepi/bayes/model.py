@@ -41,7 +41,9 @@ def pymc_model(study: Study, fit: Result | None = None) -> pm.Model:
         at_start = problem.model.start(constants, _OPERATIONS)
         for name in curves:
             factor = evaluate(problem.model.scalings.get(name, "1"), at_start, _OPERATIONS)
-            found[name] = add_curve(variables, name, starts[name], found.get(f"{name}_step"), factor)
+            found[name] = add_curve(
+                variables, name, starts[name], found.get(f"{name}_step"), factor
+            )
         paths = SolveOp(solver).solve(**{name: found[name] for name in solver.free})
         smallest = pt.min(pt.stack([paths[name][0] for name in problem.model.compartments]))
         pm.Potential("valid_initial_state", pt.switch(smallest >= 0, 0.0, -np.inf))

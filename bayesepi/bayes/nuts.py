@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import nutpie
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pytensor.gradient import DisconnectedType
@@ -71,7 +72,8 @@ def _compile(op: DensityOp, **_: Any) -> tuple[Any, str]:
 
 def compact_model(coordinates: Coordinates) -> pm.Model:
     with pm.Model() as model:
-        given = pm.Data("given", coordinates.given)
+        # Not pm.Data, which refuses the integers among these words that read as NaN.
+        given = pytensor.shared(coordinates.given, name="given")
         vector = pm.Flat("coordinates", shape=coordinates.problem.variables.size)
         pm.Potential("density", DensityOp(coordinates.problem.solver)(given, vector)[0])
     return model

@@ -47,10 +47,14 @@ def sample(
         "observed_data": by_series(problem, problem.rows.values),
         **_pointwise(problem, points, random),
         "prior": parameters(problem, prior, DIMS),
-        "prior_predictive": by_series(problem, _predict(problem, problem.moments(prior), random), DIMS),
+        "prior_predictive": by_series(
+            problem, _predict(problem, problem.moments(prior), random), DIMS
+        ),
     }
     for name, group in groups.items():
-        groups[name] = group.assign_coords({d: range(group.sizes[d]) for d in DIMS if d in group.dims})
+        groups[name] = group.assign_coords(
+            {d: range(group.sizes[d]) for d in DIMS if d in group.dims}
+        )
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {
         "title": study.title,

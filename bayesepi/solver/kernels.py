@@ -157,12 +157,3 @@ def advance_each(
         call(functions[PREPARE], (constants[i], prepared), ())
         copy(states[i], prepared[: states.shape[1]])
         call(functions[INTEGRATE], (prepared, grids[i], trajectories[i], tape), sizes)
-
-
-def solve_and_pull_back(block: Any, wants_adjoint: int) -> float:
-    """For `by_address`."""
-    m = attach(block)
-    solve(m)
-    if wants_adjoint:
-        adjoint(m)
-    return 0.0

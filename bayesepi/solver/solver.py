@@ -56,7 +56,9 @@ class Solver:
     @cached_property
     def free(self) -> dict[str, slice]:
         parameters = self.model.parameters
-        names = [n for kind in ("fitted", "curve") for n in parameters if parameters[n].kind == kind]
+        names = [
+            n for kind in ("fitted", "curve") for n in parameters if parameters[n].kind == kind
+        ]
         ends = np.cumsum([0, *(len(self.starts[name]) for name in names)]).tolist()
         return {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(names)}
 

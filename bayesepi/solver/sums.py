@@ -33,7 +33,9 @@ class Sums:
     def add(self, left: Sum | Value, right: Sum | Value, sign: float = 1.0) -> Sum:
         total = dict(_as_sum(left))
         for term, coefficient in _as_sum(right).items():
-            total[term] = self._graph.apply("+" if sign > 0 else "-", total.get(term, 0.0), coefficient)
+            total[term] = self._graph.apply(
+                "+" if sign > 0 else "-", total.get(term, 0.0), coefficient
+            )
         return total
 
     def _multiply(self, left: Sum | Value, right: Sum | Value) -> Sum:

@@ -1,14 +1,12 @@
 """The Jacobian and the adjoint against finite differences of the trajectory."""
 
-import ctypes
-
 import numpy as np
 import pytest
 from paper_equations import FITTED
 
 from bayesepi.solver import kernels
-from bayesepi.solver.memory import section
-from bayesepi.solver.native import by_address
+from bayesepi.solver.memory import attach, section
+from bayesepi.solver.native import entry
 
 GENERIC = FITTED | {"w1": [0.0006, 0.0009, 0.00278, 0.0056, 0.00988]}
 CASES = {
@@ -28,17 +26,22 @@ CASES = {
 }
 
 
+@entry
+def solve_and_pull_back(block):
+    m = attach(block)
+    kernels.solve(m)
+    kernels.adjoint(m)
+
+
 @pytest.fixture(scope="module")
 def pull_back():
-    kernel = by_address(arrays=1, integers=1)(kernels.solve_and_pull_back)
-
     def gradient(solver, values, weights):
         block = solver.block()
         section(block, "values")[:] = values
         section(block, "d_trajectory")[:] = weights
         # Twice, as a sampler reuses its block.
         for _ in range(2):
-            kernel.ctypes(block.ctypes.data_as(ctypes.POINTER(ctypes.c_double)), 1)
+            solve_and_pull_back(block)
         return section(block, "d_values")
 
     return gradient
