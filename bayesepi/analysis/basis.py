@@ -23,6 +23,8 @@ class Basis:
     """It has no rows if there is neither a posterior nor a bootstrap."""
     uncertainty: str | None
     """Where the draws come from: "posterior" or "bootstrap"."""
+    warnings: tuple[str, ...] = ()
+    """A bootstrap's, since they apply to every interval that is made from it."""
 
     def some_draws(self, count: int) -> np.ndarray:
         """At most so many, evenly spaced."""
@@ -51,7 +53,8 @@ def find_basis(
         steps = max(problem.solver.steps_per_day, sampled.solver.steps_per_day)
         return Basis(problem.at_steps(steps), point, origin, draws, "posterior")
     if bootstrap is not None:
-        return Basis(problem, point, origin, _replicates(problem, bootstrap), "bootstrap")
+        draws = _replicates(problem, bootstrap)
+        return Basis(problem, point, origin, draws, "bootstrap", tuple(bootstrap.warnings))
     return Basis(problem, point, origin, np.empty((0, len(point))), None)
 
 

@@ -69,7 +69,7 @@ def reproduction(
         "daily": _daily(data),
     }
     title = f"{study.title}: reproduction numbers"
-    return Result(title, summary, tables, data, notes=_notes(summary))
+    return Result(title, summary, tables, data, list(basis.warnings), _notes(summary))
 
 
 def first_day_below_one(numbers: np.ndarray) -> np.ndarray:

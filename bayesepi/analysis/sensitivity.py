@@ -80,7 +80,7 @@ def sensitivity(
         summary,
         {method: frame.reset_index() for method, frame in frames.items()},
         xr.Dataset.from_dataframe(pd.concat(frames.values(), axis=1)),
-        _warnings(response, columns.get("Sobol")),
+        [*basis.warnings, *_warnings(response, columns.get("Sobol"))],
         _notes(basis, response, settings, value),
     )
 

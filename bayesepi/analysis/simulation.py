@@ -45,7 +45,7 @@ def simulate(
         for name, row in outline.items()
     ]
     tables = {"compartments": pd.DataFrame(rows), "trajectory": trajectory}
-    warnings = []
+    warnings = list(basis.warnings)
     if fit is None and basis.origin != "the fit" and problem.solver.free:
         warnings.append(
             f"{', '.join(problem.solver.free)}: the `value` used here is only where a fit would "

@@ -39,9 +39,7 @@ class SensitivityOptions(Section):
     statistic: Literal["peak", "last", "mean"] = Field(
         default="peak", description="What is taken of the output over the window."
     )
-    vary: list[str] = Field(
-        default=[], description="Parameters to vary; by default all."
-    )
+    vary: list[str] = Field(default=[], description="Parameters to vary; by default all.")
     hold_start: bool = Field(
         default=True, description="Keep the initial state when a parameter of the flows varies."
     )
