@@ -20,7 +20,7 @@ def tie_neighbours(
             continue
         for k in range(part.start + 1, part.stop):
             close = abs(point[k] - point[k - 1]) < _CLOSE * variables.table["typical"][k]
-            if close and not held[k - 1 : k + 1].any():
-                point[k] = point[k - 1]
+            if close and not held[k - 1 : k + 1].all():
+                point[k - 1 : k + 1] = point[k if held[k] else k - 1]
                 ties += [(k, k - 1, 0.0), (k - 1, k, 0.0)]
     return point, np.array(ties, dtype=CONSTRAINT)

@@ -18,6 +18,8 @@ STATUSES = {
     sqp.STUCK: "stopped where the model has no solution",
 }
 _STARTS_PER_TASK = 20
+_KINK_ROUNDS = 8
+_NOTABLE_GAIN = 10  # in tolerances
 
 
 @dataclass(frozen=True)
@@ -78,21 +80,27 @@ def maximize(
         sqp.maximize_each(memory, found, *arrays, iterations, outcome)
 
     def follow_kinks(i: int) -> None:
-        """Steps across a kink zigzag and barely gain. Move along it first, and then let go."""
-        point, ties = tie_neighbours(problem.variables, points[i], held)
-        if not len(ties):
-            return
-        outcome, count = np.empty((1, 3)), outcomes[i, 2]
-        for memory in new_block(np.append(problem.variables.constraints, ties)), block.copy():
-            run(memory, slice(i, i + 1), point[None], outcome)
-            count += outcome[0, 2]
-        if outcome[0, 0] >= outcomes[i, 0]:
-            points[i], outcomes[i] = point, (*outcome[0, :2], count)
+        """Steps across a kink fail until the damping stops every variable, short of the optimum.
+
+        So move along the kink, with its nodes tied, and then let them go.
+        """
+        for _ in range(_KINK_ROUNDS):
+            point, ties = tie_neighbours(problem.variables, points[i], held)
+            if not len(ties):
+                return
+            outcome = np.empty((1, 3))
+            for memory in new_block(np.append(problem.variables.constraints, ties)), block.copy():
+                run(memory, slice(i, i + 1), point[None], outcome)
+                outcomes[i, 2] += outcome[0, 2]
+            if (gain := outcome[0, 0] - outcomes[i, 0]) > 0:
+                points[i], outcomes[i, :2] = point, outcome[0, :2]
+            if not gain > _NOTABLE_GAIN * tolerance:
+                return
 
     def work(first: int) -> int:
         part = slice(first, first + share)
         run(block.copy(), part, points[part], outcomes[part])
-        for i in np.flatnonzero(outcomes[part, 1] == sqp.OUT_OF_ITERATIONS):
+        for i in np.flatnonzero(np.isfinite(outcomes[part, 0])):
             follow_kinks(first + int(i))
         return min(part.stop, len(points))
 
