@@ -1,5 +1,6 @@
 """Which of a store's steps belong to a study, and their results."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -24,18 +25,18 @@ class Current:
         self.valid = [name for name in stored if store.holds(name, self.keys[name])]
         self.outdated = [name for name in stored if name not in self.valid]
 
-    def with_earlier_flags(self) -> Self:
+    def with_earlier_flags(self, given: Mapping[str, Any]) -> Self:
         """After `validate --train-days 90`, a plain `report` should show that validation.
 
         So the study takes on the flags of earlier commands, wherever that gains a step and
-        loses none.
+        loses none. The flags `given` now prevail.
         """
         best = self
         for name in self.outdated:
             if name in best.valid or not (flags := self.store.records[name].flags):
                 continue
             try:
-                other = type(self)(self.store, with_flags(best.study, flags))
+                other = type(self)(self.store, with_flags(with_flags(best.study, flags), given))
             except InputError:
                 continue
             if set(other.valid) > set(best.valid):
@@ -62,11 +63,18 @@ class Current:
         results = self.results(with_data=False)
         old_report = "report" in self.store.records and not self.has_report
         return {
+            "converged": all(r.summary.get("converged") is not False for r in results.values()),
             "title": self.study.title,
             "simulated": self.study.simulated,
             "seed": self.study.settings.seed,
-            "warnings": list(dict.fromkeys(w for r in results.values() for w in r.warnings)),
+            "warnings": warnings_of(results),
             "notes": self.study.notes,
             "outdated": self.outdated + ["report"] * old_report,
             **{name: result.summary for name, result in results.items()},
         }
+
+
+def warnings_of(results: Mapping[str, Result]) -> list[str]:
+    """Each once, and first those of a step that did not converge."""
+    ordered = sorted(results.values(), key=lambda r: r.summary.get("converged") is not False)
+    return list(dict.fromkeys(text for result in ordered for text in result.warnings))

@@ -18,6 +18,8 @@ from bayesepi.run.steps import MAIN_STEPS
 from bayesepi.study import Study
 
 SUMMARY = "summary.json"
+BATCH = "batch"
+"""The record that marks the top folder of a batch."""
 
 
 def open_run(
@@ -30,6 +32,8 @@ def open_run(
     """The run in `folder`, of `study` or else of the study saved there. Opening writes nothing."""
     store = Folder(folder)
     if study is None:
+        if BATCH in store.records:
+            raise InputError(f"{folder} holds a batch. Open the folder of one region inside it.")
         if not store.records:
             raise InputError(f"{folder} is not a run folder. To start one there, pass a study.")
         study = load_saved_study(saved_study_file(store))
@@ -44,6 +48,7 @@ class Run:
         self.path, self._folder = folder.path, folder
         self._runner = Runner(folder, study, **options)
         self.study = self._runner.study
+        self._writing = False
 
     @property
     def results(self) -> dict[str, Result]:
@@ -86,11 +91,17 @@ class Run:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Lock the folder, and keep its study and summary in step with its results."""
+        if self._writing:
+            yield
+            return
         with self._folder.locked():
+            if BATCH in self._folder.records:
+                raise InputError(f"{self.path} holds a batch. Choose another folder with --out.")
             self._folder.require_free([SUMMARY])
             before = dict(self._folder.records)
             if not before:
                 self._describe()
+            self._writing = True
             try:
                 yield
             except BaseException:
@@ -99,6 +110,8 @@ class Run:
                     with suppress(OSError):
                         self._describe()
                 raise
+            finally:
+                self._writing = False
             self._describe()
 
     def _describe(self) -> None:

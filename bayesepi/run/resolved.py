@@ -10,7 +10,7 @@ import tomli_w
 from bayesepi.data import SeriesSource
 from bayesepi.run.codec import json_bytes
 from bayesepi.run.folder import Folder
-from bayesepi.run.manifest import Files, Record, versions
+from bayesepi.run.manifest import Files, Record, is_run_folder, versions
 from bayesepi.run.names import safe_names
 from bayesepi.study import Study, load_study
 from bayesepi.study.settings import MODEL_CHANGES
@@ -34,6 +34,17 @@ def save_study(folder: Folder, study: Study) -> None:
 
 def saved_study_file(folder: Folder) -> Path:
     return folder.path / _BESIDE / STUDY if _BESIDE in folder.records else folder.path / STUDY
+
+
+def folder_of(path: Path) -> Path | None:
+    """The run folder that `path` is, or whose saved study it is."""
+    for folder in (path, *path.parents[:2]):
+        if is_run_folder(folder):
+            saved = {folder / f for r in Folder(folder).records.values() for f in r.files}
+            studies = {file for file in saved if file.name == STUDY}
+            if path in studies or (studies and path == folder):
+                return folder
+    return None
 
 
 def load_saved_study(path: Path) -> Study:

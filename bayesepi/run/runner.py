@@ -17,6 +17,7 @@ from bayesepi.run.spreadsheet import csv_text
 from bayesepi.run.steps import STEPS, Keys
 from bayesepi.run.store import Store
 from bayesepi.study import Study
+from bayesepi.tasks import using_cores
 
 REPORT = "report.html"
 _FIGURE_DPI = 150
@@ -41,7 +42,7 @@ class Runner:
         self._keys = Keys(self.study)
 
     def current(self) -> Current:
-        return Current(self.store, self.study).with_earlier_flags()
+        return Current(self.store, self.study).with_earlier_flags(self.flags)
 
     def missing(self, names: Iterable[str]) -> list[str]:
         """The steps that must run to give `names`, each after those that it needs."""
@@ -57,9 +58,13 @@ class Runner:
         self.store.require_free([path for name in missing for path in _top_files(name)])
         for name in missing:
             step = STEPS[name]
-            progress.say(f"{step.doing}.")
+            if name in self.store.records:
+                progress.say(f"The stored '{name}' no longer applies, and is made anew.")
+            if step.doing:
+                progress.say(f"{step.doing}.")
             # Earlier results are always read back, so a resumed run sees what a whole one does.
-            value = step.compute(self, *map(self.load, step.needs))
+            with using_cores(self.workers):
+                value = step.compute(self, *map(self.load, step.needs))
             self.store.save(name, self.record(self._keys[name]), _files(name, value))
 
     def load(self, name: str) -> Any:
@@ -80,9 +85,13 @@ class Runner:
         progress.say("Writing the report.")
         from bayesepi.report.page import render
 
+        results = current.results()
+        for name in list(results):
+            if shown := STEPS[name].shown_as:
+                results.setdefault(shown, results.pop(name))
         page = render(
             current.study,
-            current.results(),
+            results,
             current.posterior(),
             command=self.command,
             versions=self.store.records["fit"].versions,
@@ -90,14 +99,21 @@ class Runner:
         files = {REPORT: page.encode(errors="replace")}
         self.store.save("report", self.record(current.report_key), files)
 
+    def is_finished(self, names: Iterable[str]) -> bool:
+        """Whether `names` and the report are stored and valid."""
+        return not self.missing(names) and self._reusable("report", self.current().report_key)
+
     def figures(self, name: str) -> list[str]:
         """Save the figures of a finished step, and give their paths."""
-        place, key = f"figures/{name}", inputs.key_of([self._keys[name], inputs.wording(self.study)])
+        place, key = (
+            f"figures/{name}",
+            inputs.key_of([self._keys[name], inputs.wording(self.study)]),
+        )
         if not self._reusable(place, key):
             from bayesepi.report.figures import figures_for
 
             current = Current(self.store, self.study)
-            results, shown = current.results(), name.removesuffix("-given")
+            results, shown = current.results(), STEPS[name].shown_as or name
             results[shown] = results[name]
             figures = figures_for(shown, self.study, results, current.posterior())
             files = {}
@@ -118,11 +134,11 @@ class Runner:
 def _top_files(name: str) -> list[str]:
     if name == "posterior":
         return [codec.POSTERIOR]
-    return [f"{table}.csv" for table in STEPS[name].exports]
+    return list(STEPS[name].exports.values())
 
 
 def _files(name: str, value: Any) -> Files:
     if name == "posterior":
         return codec.posterior_files(value)
-    exports = {f"{t}.csv": csv_text(value.tables[t]).encode() for t in STEPS[name].exports}
+    exports = {path: csv_text(value.tables[t]).encode() for t, path in STEPS[name].exports.items()}
     return codec.result_files(value, f"steps/{name}") | exports

@@ -1,7 +1,7 @@
 """Each step of a run: what it is computed from, and how."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import bayesepi
@@ -16,13 +16,16 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Step:
     doing: str
+    """Said as it begins; empty if the analysis announces itself."""
     compute: Callable[..., Any]
     """Takes the runner, then the results of `needs`."""
     needs: tuple[str, ...] = ()
     inputs: tuple[Input, ...] = ()
     """Besides those of `needs`."""
-    exports: tuple[str, ...] = ()
-    """Tables that are also saved at the top of the folder."""
+    exports: Mapping[str, str] = field(default_factory=dict)
+    """Tables that are also saved at the top of the folder, with their file names."""
+    shown_as: str = ""
+    """The step whose figures it has, and whose place in the report it takes if that is absent."""
 
 
 def _plain(function: str, **options: Any) -> Callable[..., Any]:
@@ -68,7 +71,7 @@ _OF_AN_ORIGIN = (
 )
 
 STEPS = {
-    "fit": Step("Fitting", _plain("fit"), inputs=_OF_A_FIT),
+    "fit": Step("", _plain("fit"), inputs=_OF_A_FIT),
     "fit-map": Step(
         "Finding the posterior mode",
         _plain("fit", map=True),
@@ -77,7 +80,7 @@ STEPS = {
     "bootstrap-paper": _bootstrap("paper"),
     "bootstrap-dependent": _bootstrap("dependent"),
     "identify": Step("Checking identifiability", _plain("identify"), ("fit",)),
-    "posterior": Step("Sampling", _sample, ("fit",), (inputs.model, setting("sample"))),
+    "posterior": Step("", _sample, ("fit",), (inputs.model, setting("sample"))),
     "sample": Step("Checking the posterior", _plain("diagnose"), ("posterior",)),
     "compare": Step(
         "Comparing the intervals",
@@ -93,6 +96,16 @@ STEPS = {
         ("fit", "posterior"),
         (setting("sensitivity"),),
     ),
+    "reproduction-fit": Step(
+        "Computing reproduction numbers", _plain("reproduction"), ("fit",), shown_as="reproduction"
+    ),
+    "sensitivity-fit": Step(
+        "Measuring sensitivity",
+        _plain("sensitivity"),
+        ("fit",),
+        (setting("sensitivity"),),
+        shown_as="sensitivity",
+    ),
     "select": Step(
         "Comparing node counts", _plain("select"), inputs=(*_OF_A_FIT, setting("select"))
     ),
@@ -103,13 +116,17 @@ STEPS = {
     ),
     "simulate": Step("Simulating", _plain("simulate"), ("fit",)),
     "simulate-given": Step(
-        "Simulating", _plain("simulate"), inputs=(inputs.window, inputs.estimated_model)
+        "Simulating",
+        _plain("simulate"),
+        inputs=(inputs.window, inputs.estimated_model),
+        shown_as="simulate",
     ),
     "forecast": Step(
         "Forecasting",
         _plain("forecast"),
         ("posterior",),
         (inputs.history, setting("forecast"), setting("location")),
+        exports={"forecasts": "forecast.csv"},
     ),
     "scenario": Step(
         "Running the scenarios",
@@ -127,7 +144,7 @@ STEPS = {
             setting("backtest", without=("against",)),
             inputs.rival_forecasts,
         ),
-        exports=("forecasts",),
+        exports={"forecasts": "forecasts.csv"},
     ),
 }
 MAIN_STEPS = (
@@ -139,6 +156,13 @@ MAIN_STEPS = (
     "compare",
     "reproduction",
 )
+
+
+def checks_of(name: str) -> list[str]:
+    """The steps that say whether what `name` rests on has converged."""
+    earlier = [check for need in STEPS[name].needs for check in checks_of(need)]
+    own = {"fit": ["fit"], "posterior": ["sample"]}.get(name, [])
+    return list(dict.fromkeys(earlier + own))
 
 
 class Keys:

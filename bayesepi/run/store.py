@@ -1,8 +1,11 @@
 """Where a run keeps its files: in memory here, on disk in `folder`."""
 
+from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 
 from bayesepi.run.manifest import Files, Record, digest
+
+type Contents = dict[str, tuple[Record, Files]]
 
 
 class Store:
@@ -24,6 +27,14 @@ class Store:
 
     def save(self, name: str, record: Record, files: Files) -> None:
         self.records[name], self._contents[name] = listing(record, files), files
+
+    def contents(self, names: Iterable[str]) -> Contents:
+        return {name: (self.records[name], self.read(name)) for name in names}
+
+    def take(self, contents: Contents) -> None:
+        """Save what another store's `contents` gave."""
+        for name, (record, files) in contents.items():
+            self.save(name, record, files)
 
     def require_free(self, paths: list[str]) -> None:
         """Refuse if another program's file is at one of `paths`."""

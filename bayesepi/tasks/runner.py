@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from multiprocessing.util import Finalize
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ type Backend = tuple[Submit, Callable[[], int]]
 # Enough waiting tasks for an adaptive cluster to see that it should grow.
 _FEWEST_ON_CLUSTER = 32
 _this_thread = threading.local()
+_cores: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
 class Outcome(NamedTuple):
@@ -34,7 +36,17 @@ class Outcome(NamedTuple):
 
 def available_cores() -> int:
     """The cores that affinity and cgroups allow this process; 1 inside a task's worker."""
-    return int(loky.cpu_count())
+    return _cores.get() or int(loky.cpu_count())
+
+
+@contextmanager
+def using_cores(count: int | None) -> Iterator[None]:
+    """Make `available_cores` answer `count`, for steps that take no number of workers."""
+    token = _cores.set(count or _cores.get())
+    try:
+        yield
+    finally:
+        _cores.reset(token)
 
 
 def run_tasks(
@@ -106,7 +118,7 @@ def _next_finished(unfinished: dict[Future[Attempt], str]) -> Outcome:
 def _this_process(function: Function) -> Iterator[Backend]:
     def submit(argument: Any) -> Future[Attempt]:
         future: Future[Attempt] = Future()
-        with threadpool_limits(1):
+        with threadpool_limits(1), using_cores(1):
             future.set_result(attempt(function, argument))
         return future
 

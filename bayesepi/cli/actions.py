@@ -1,0 +1,186 @@
+"""What the commands do once their flags are read."""
+
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from bayesepi import paths
+from bayesepi.cli import display
+from bayesepi.cli.bars import showing_progress
+from bayesepi.cli.ending import printable
+from bayesepi.cli.request import Request
+from bayesepi.data import draft_study
+from bayesepi.errors import InputError
+from bayesepi.model import Model, load_model
+from bayesepi.result import Result, cell_text, plain
+from bayesepi.run.codec import POSTERIOR
+from bayesepi.run.current import warnings_of
+from bayesepi.run.opening import SUMMARY, Run
+from bayesepi.run.spreadsheet import csv_text
+from bayesepi.run.steps import MAIN_STEPS, STEPS, checks_of
+from bayesepi.schema import read_toml
+from bayesepi.tasks.cluster import connected
+
+
+def step(request: Request, name: str) -> None:
+    with showing_progress(), request.opened() as run, run.writing():
+        display.note(f"Note: {text}" for text in run.study.notes)
+        name = name.format(method=run.study.settings.bootstrap.method)
+        checks = {check: run.step(check) for check in checks_of(name)}
+        result = run.step(name)
+        files = [run.path / "steps" / name, *(run.path / f for f in STEPS[name].exports.values())]
+        if name == "sample":
+            files.append(run.path / POSTERIOR)
+        if request.figures:
+            files += run.figures(name)
+    unconverged = {k: check for k, check in checks.items() if not check["converged"]}
+    warnings = warnings_of(unconverged | {name: result})
+    summary = {"simulated": run.study.simulated} | result.summary
+    result = replace(result, summary=summary, warnings=warnings)
+    display.show(result, files, as_json=request.as_json)
+
+
+def report(request: Request, *, complete: bool) -> None:
+    with showing_progress(), request.opened() as run, run.writing():
+        display.note(f"Note: {text}" for text in run.study.notes)
+        files = [run.report(*MAIN_STEPS * complete), run.path / SUMMARY]
+        result = _outline(run)
+    if "sample" in result.summary:
+        files.append(run.path / POSTERIOR)
+    display.show(result, files, as_json=request.as_json)
+
+
+def batch(request: Request) -> bool:
+    """Whether every region finished."""
+    from bayesepi.run.batch import batch
+    from bayesepi.run.overview import FILES
+
+    with showing_progress(), connected(request.scheduler) as client:
+        result = batch(
+            request.study,
+            request.folder,
+            workers=request.workers,
+            client=client,
+            **request.settings,
+        )
+    shown = ["region", "status", "R_eff", "R_eff_lower", "R_eff_upper", "max_rhat", "divergences"]
+    brief = replace(result, tables={"regions": result.tables["regions"][shown]})
+    display.show(brief, [request.folder / name for name in FILES], as_json=request.as_json)
+    return not result["failed"]
+
+
+def data(request: Request) -> None:
+    with showing_progress():
+        study = request.load()
+        table, notes = study.data.rename_axis("date").reset_index(), study.notes
+    if request.as_json:
+        about = {"title": study.title, "simulated": study.simulated, "notes": notes}
+        columns = {"population": study.population, "data": table.to_dict("list")}
+        display.print_json(plain(about | columns))
+        return
+    display.note([repr(study), *(f"Note: {text}" for text in notes)])
+    display.write(csv_text(table.map(_without_needless_decimals)))
+
+
+def model(name: str, *, as_json: bool) -> None:
+    found = load_model(name) if _is_model(name) else _model_of(name)
+    if as_json:
+        display.print_json(plain(found.to_table()))
+    else:
+        display.write(printable(str(found)) + "\n")
+
+
+def init(
+    files: list[Path],
+    out: Path,
+    *,
+    model: str,
+    population: float | None,
+    region: str | None,
+    as_json: bool,
+) -> None:
+    if out.suffix != ".toml":
+        out /= "study.toml"
+    series = {name: o.cumulative for name, o in load_model(model).observations.items()}
+    if model not in paths.built_in_names(paths.MODELS):
+        model = Path(os.path.relpath(Path(model).resolve(), out.parent.resolve())).as_posix()
+    text = draft_study(
+        files, folder=out.parent, series=series, population=population, region=region, model=model
+    )
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with out.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError as error:
+        raise InputError(f"{error.filename} exists. Choose another file with --out.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from None
+    to_do = text.count("# To do")
+    if as_json:
+        display.print_json({"study": str(out), "to_do": to_do, "text": text})
+    else:
+        display.write(text)
+    first = f"Fill in the {to_do} marked 'To do', check" if to_do else "Check"
+    display.note([f"\nWrote {out}. {first} the guesses, then try `bayesepi data {out}`."])
+
+
+def _outline(run: Run) -> Result:
+    """summary.json, with a line for each main finding."""
+    summary, rows = run.summary, {}
+    if fit := summary.get("fit"):
+        scores = [f"{k} {m['r2']:.4f}" for k, m in fit["metrics"].items() if m["r2"] is not None]
+        rows["fit"] = f"{fit['status']}; cost {fit['cost']:.6g}; R² {', '.join(scores)}"
+    for name in ("bootstrap-paper", "bootstrap-dependent"):
+        if found := summary.get(name):
+            rows[name] = f"{found['replicates']} replicates, {found['failed']} failed"
+    if found := summary.get("identify"):
+        rows["identify"] = f"not determined by the data: {_some(found['unidentified'])}"
+    if found := summary.get("sample"):
+        rows["sample"] = (
+            f"{'converged' if found['converged'] else 'did not converge'}; "
+            f"R-hat {found['max_rhat'] or math.inf:.3f}, "
+            f"bulk ESS {found['min_ess_bulk'] or 0:.0f}, {found['divergences']} divergences"
+        )
+    if found := summary.get("reproduction"):
+        now = {key: cell_text(value) for key, value in found["R_eff_now"].items()}
+        rows["reproduction"] = (
+            f"R_eff on {now['date']} is {now['estimate']} (95%: {now['lower']} to {now['upper']})"
+        )
+    table = pd.DataFrame({"step": list(rows), "finding": list(rows.values())})
+    notes = []
+    if outdated := summary["outdated"]:
+        notes.append(f"Left out, as they were made from other inputs: {', '.join(outdated)}.")
+    return Result(
+        summary["title"], summary, {"findings": table}, warnings=summary["warnings"], notes=notes
+    )
+
+
+def _some(names: list[str], most: int = 6) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return (", ".join(names[:most]) or "none") + more
+
+
+def _without_needless_decimals(cell: object) -> object:
+    if isinstance(cell, float):
+        return "" if math.isnan(cell) else f"{cell:.15g}"
+    return cell
+
+
+def _is_model(name: str) -> bool:
+    if name.endswith(".toml"):
+        return not {"start", "end", "series"} & read_toml(Path(name)).keys()
+    return name not in paths.built_in_names(paths.STUDIES) and not os.path.isdir(name)  # noqa: PTH112
+
+
+def _model_of(study: str) -> Model:
+    """With the study's changes. It needs no data file."""
+    from bayesepi.model import change_model
+    from bayesepi.study.load import read_settings
+    from bayesepi.study.settings import MODEL_CHANGES
+
+    settings, folder = read_settings(study)
+    changes = {key: getattr(settings, key) for key in MODEL_CHANGES}
+    return change_model(load_model(settings.model, folder), changes, "the study")

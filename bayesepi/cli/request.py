@@ -1,0 +1,148 @@
+"""A command's study and flags, and the run folder that they name."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from inspect import Parameter, Signature, signature
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayesepi.cli.flags import Flag
+from bayesepi.errors import InputError
+
+if TYPE_CHECKING:
+    from bayesepi.run.opening import Run
+    from bayesepi.study import Study
+
+_STUDY = Annotated[
+    str,
+    typer.Argument(
+        metavar="STUDY", help="A study file, a run folder, or demo, italy or italy-paper."
+    ),
+]
+
+
+@dataclass
+class Request:
+    study: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    """What the flags lay over the study."""
+    out: Path | None = None
+    as_json: bool = False
+    region: str | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    figures: bool = False
+    words: list[str] = field(default_factory=list)
+    """The command as typed."""
+
+    @property
+    def folder(self) -> Path:
+        from bayesepi.run.names import safe_name
+
+        if self.out is not None:
+            return self.out
+        if home := self._home():
+            return home
+        path = Path(self.study)
+        name = path.absolute().parent.name if path.stem == "study" else path.stem
+        if self.region is not None:
+            name += f" {self.region}"
+        return Path("runs", safe_name(name))
+
+    def load(self) -> "Study":
+        """The study without the flags."""
+        from bayesepi.run.folder import Folder
+        from bayesepi.run.regions import Regions
+        from bayesepi.run.resolved import load_saved_study, saved_study_file
+        from bayesepi.study.load import assemble, read_settings
+
+        if (home := self._home()) and self.region is None:
+            path = Path(self.study)
+            return load_saved_study(saved_study_file(Folder(home)) if path == home else path)
+        settings, folder = read_settings(self.study)
+        if self.region is not None:
+            return Regions(settings, folder).study(self.region)
+        if settings.batch:
+            raise InputError(
+                f"{self.study} has a [batch] table, so it is a study of many regions. "
+                "Run them all with `bayesepi batch`, or choose one with --region."
+            )
+        return assemble(settings, folder)
+
+    @contextmanager
+    def opened(self) -> Iterator["Run"]:
+        import shlex
+
+        from bayesepi.run.folder import Folder
+        from bayesepi.run.opening import Run
+        from bayesepi.tasks.cluster import connected
+
+        study = self.load()
+        with connected(self.scheduler) as client:
+            yield Run(
+                Folder(self.folder),
+                study,
+                flags=self.settings,
+                workers=self.workers,
+                client=client,
+                command=shlex.join(self.words),
+            )
+
+    def _home(self) -> Path | None:
+        """The run folder that STUDY is, or is the saved study of."""
+        from bayesepi import paths
+        from bayesepi.run.resolved import folder_of
+
+        built_in = self.study in paths.built_in_names(paths.STUDIES)
+        return None if built_in else folder_of(Path(self.study))
+
+
+def taking(*flags: Flag) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Turn a function of a `Request` and its own options into one that Typer can read."""
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        def command(context: typer.Context, study: str, **values: Any) -> None:
+            request = Request(study, words=context.obj)
+            for flag in flags:
+                _apply(request, flag.key, values.pop(flag.name))
+            if request.workers is not None and request.workers < 1:
+                raise InputError(f"--workers must be at least 1, not {request.workers}.")
+            function(request, **values)
+
+        own = list(signature(function).parameters.values())[1:]
+        parameters = [
+            Parameter("context", Parameter.KEYWORD_ONLY, annotation=typer.Context),
+            Parameter("study", Parameter.KEYWORD_ONLY, annotation=_STUDY),
+            *(parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in own),
+            *(flag.parameter() for flag in flags),
+        ]
+        vars(command)["__signature__"] = Signature(parameters)
+        command.__annotations__ = {p.name: p.annotation for p in parameters}
+        command.__name__, command.__doc__ = function.__name__, function.__doc__
+        return command
+
+    return decorate
+
+
+def _apply(request: Request, key: str, value: Any) -> None:
+    if value is None or value == []:
+        return
+    table, _, name = key.rpartition(".")
+    if table:
+        request.settings.setdefault(table, {})[name] = _as_setting(value)
+    elif key == "seed":
+        request.settings[key] = value
+    else:
+        setattr(request, key, value)
+
+
+def _as_setting(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_as_setting(item) for item in value]
+    if isinstance(value, Path):
+        return str(value.absolute())
+    return value.date() if isinstance(value, datetime) else value
