@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from bayesepi.density.quantities import LEVEL
-from bayesepi.estimate import residuals, verdicts
+from bayesepi.estimate import verdicts
 from bayesepi.report.findings import Findings
 
 type Grade = Literal["good", "caution", "bad", "neutral"]
@@ -70,9 +70,10 @@ def _fit(findings: Findings) -> tuple[Grade, str, str]:
             scores[f"new {name}" if new else f"total {name}" if total else name] = r2
     told = [f"{r2:.3f} for {name}" for name, r2 in scores.items()]
     sentences = [f"R² is {_listed(told)}."] if told else []
-    dependent = residuals.dependent_series(fit.tables["residuals"])
+    dependent = findings.dependent_series
     sentences.append(
-        f"The residuals of {dependent} run in streaks, which the likelihood does not allow for."
+        f"The residuals of {_listed(dependent)} run in streaks, which the likelihood does not "
+        "allow for."
         if dependent
         else "The residuals pass the test of independence."
     )
@@ -85,7 +86,7 @@ def _fit(findings: Findings) -> tuple[Grade, str, str]:
         sentences.append(f"One step ahead, the 90% predictive bands hold {held} of each series.")
     detail = " ".join(sentences)
     if missed:
-        return "bad", f"Not {_listed(missed)}.", detail
+        return "bad", f"Not for {_listed(missed)}.", detail
     if dependent:
         close = min(scores.values(), default=0) >= _POOR_R2
         return "caution", "In outline only." if close else "Poorly.", detail
@@ -120,11 +121,10 @@ def _reproduction(findings: Findings) -> tuple[Grade, str, str]:
 def _last_interval(findings: Findings) -> tuple[str, np.ndarray] | None:
     """R_eff's lower end, estimate and upper end, by a method whose assumptions hold."""
     fit = findings["fit"]
-    independent = fit.tables["residuals"]["independent"].all()
-    if "posterior" in findings and "sample" in findings:
-        if independent and not findings.chains_failed:
-            draws = findings.draws["derived"]["R_eff"].values[..., -1]
-            return "posterior", np.quantile(draws, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2])
+    checked = "posterior" in findings and "sample" in findings
+    if checked and not (findings.chains_failed or findings.dependent_series):
+        draws = findings.draws["derived"]["R_eff"].values[..., -1]
+        return "posterior", np.quantile(draws, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2])
     for result in reversed(findings.bootstraps):
         if result["assumption_holds"] and fit["converged"]:
             lower, upper = result.data["R_eff"].values[:, -1]
@@ -143,7 +143,7 @@ def _determined(findings: Findings) -> tuple[Grade, str, str]:
     for verdict in (verdicts.DETERMINED, verdicts.WEAK, verdicts.BY_PRIOR, verdicts.PINNED):
         if names := _grouped(judged, verdict):
             sentences.append(f"{verdict.capitalize()}: {_listed(names)}.")
-    if not findings["fit"].tables["residuals"]["independent"].all():
+    if findings.dependent_series:
         sentences.append("With dependent residuals, these verdicts are optimistic.")
     count = list(judged.values()).count(verdicts.DETERMINED)
     grade: Grade = "good" if count == len(judged) else "caution"

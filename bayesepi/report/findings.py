@@ -37,3 +37,9 @@ class Findings:
     @property
     def chains_failed(self) -> bool:
         return "sample" in self and not self["sample"]["converged"]
+
+    @property
+    def dependent_series(self) -> list[str]:
+        """Those whose residuals are not independent, as the likelihood assumes."""
+        tests = self["fit"].tables["residuals"]
+        return tests["series"][~tests["independent"]].tolist()

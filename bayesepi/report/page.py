@@ -23,6 +23,8 @@ _CHAINS_FAILED = (
     "The chains did not converge, so do not rely on what here comes from the posterior."
 )
 
+_TOO_NARROW = "The residuals are not independent, so the posterior's intervals here are too narrow."
+
 
 @dataclass(frozen=True)
 class Section:
@@ -71,14 +73,14 @@ def render(
     pictures = images.within(pictures, _PICTURE_BYTES)
     sections = {}
     for anchor, section in SECTIONS.items():
-        steps = {step: results[step] for step in section.steps if step in results}
+        steps = [step for step in section.steps if step in results]
         figures = [(possible[n], pictures[n]) for n in section.figures if n in possible]
         if steps or figures:
             sections[anchor] = {
                 "title": section.title,
-                "warnings": _warnings(section, findings),
+                "warnings": _posterior_warnings(findings) if section.uses_posterior else [],
                 "figures": figures,
-                "parts": [_part(study, result) for result in steps.values()],
+                "parts": [_part(findings, s, leading=s == section.steps[0]) for s in steps],
             }
     return _template().render(
         study=study,
@@ -90,26 +92,31 @@ def render(
     )
 
 
-def _warnings(section: Section, findings: Findings) -> list[str]:
-    """The sampler's advice is given in full only beside its diagnostics."""
-    found = [text for step in section.steps if step in findings for text in findings[step].warnings]
-    if section.uses_posterior and findings.chains_failed:
-        found = [_CHAINS_FAILED, *(t for t in found if t not in findings["sample"].warnings)]
-    return list(dict.fromkeys(found))
+def _posterior_warnings(findings: Findings) -> list[str]:
+    if findings.chains_failed:
+        return [_CHAINS_FAILED]
+    return [_TOO_NARROW] if "posterior" in findings and findings.dependent_series else []
 
 
-def _part(study: Study, result: Result) -> dict[str, object]:
-    title = result.title.removeprefix(f"{study.title}: ")
+def _part(findings: Findings, step: str, *, leading: bool) -> dict[str, object]:
+    """A step's text and tables. Those of a section's further steps are folded away."""
+    result = findings[step]
+    title = result.title.removeprefix(f"{findings.study.title}: ")
+    # The sampler's advice is given in full only beside its diagnostics.
+    told = findings["sample"].warnings if "sample" in findings and step != "sample" else []
     return {
         "title": title[:1].upper() + title[1:],
+        "leading": leading,
+        "warnings": [text for text in result.warnings if text not in told],
         "notes": result.notes,
         "tables": [tables.shown(name, t) for name, t in result.tables.items() if not t.empty],
     }
 
 
 def _prose(text: str) -> Markup:
-    """Escaped, and then with `this` set as code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+    """Escaped, and then with `this` and --flags set as code."""
+    code = r"`([^`]+)`|(?<!\S)(--[a-z][a-z-]*)"
+    return Markup(re.sub(code, r"<code>\1\2</code>", str(escape(text))))
 
 
 def _template() -> jinja2.Template:

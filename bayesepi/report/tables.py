@@ -20,11 +20,11 @@ class Table:
     """Each column's class in the style sheet."""
     rows: list[list[str]]
     size: str
-    folded: bool
+    long: bool
 
 
 def shown(name: str, table: pd.DataFrame) -> Table:
-    """A long table is folded away, and a very long or wide one is cut."""
+    """A very long or wide table is cut, and says so."""
     part = table.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
     cells = [[cell_text(value) for value in column] for _, column in part.items()]
     kinds = [
@@ -38,4 +38,4 @@ def shown(name: str, table: pd.DataFrame) -> Table:
         size += f", the first {part.shape[1]} of {table.shape[1]} columns"
     rows = [list(row) for row in zip(*cells, strict=True)]
     columns = [str(column) for column in part.columns]
-    return Table(name, columns, kinds, rows, size, folded=len(table) > _OPEN_ROWS)
+    return Table(name, columns, kinds, rows, size, long=len(table) > _OPEN_ROWS)

@@ -121,9 +121,12 @@ def _weakest(draws: pd.DataFrame, identification: Result | None) -> list[str]:
         with np.errstate(all="ignore"):
             correlations = np.nan_to_num(np.corrcoef(draws.to_numpy().T))
         weights = pd.Series(np.abs(np.linalg.eigh(correlations)[1][:, -1]), draws.columns)
+    # Of a curve, the node that follows the leading value most closely shows the ridge best.
+    with np.errstate(all="ignore"):
+        closeness = draws[weights.index].corrwith(draws[weights.idxmax()]).abs().fillna(0)
     names = weights.sort_values(ascending=False).index.to_series()
-    repeated = names.str.partition("[")[0].duplicated()
-    return [*names[~repeated], *names[repeated]][:_PAIRED]
+    groups = closeness[names].groupby(names.str.partition("[")[0], sort=False)
+    return list(dict.fromkeys([*groups.idxmax(), *names]))[:_PAIRED]
 
 
 def _with_unit(study: Study, label: str) -> str:

@@ -16,7 +16,7 @@ from bayesepi.study import Study
 
 _PANELS, _COLUMNS = 9, 3
 _DERIVED = ("R_eff_now", "peak_height", "peak_day")
-_REACH = 4  # how far past the recommended interval a panel extends, in its widths
+_REACH = 2  # how far past the bootstraps and the posterior a panel may extend, in their widths
 _RATIOS = (0.01, 100)
 
 
@@ -38,7 +38,7 @@ def interval_comparison(
     figure, panels = style.new_figure(study, len(names), _COLUMNS, height=1.65)
     for place, (axes, name) in enumerate(zip(panels, names, strict=True)):
         rows = table[table["quantity"] == name].set_index("method")
-        _intervals(axes, rows, methods, comparison["recommended"])
+        _intervals(axes, rows, methods)
         axes.set_yticks(*([[]] if place % _COLUMNS else [range(len(methods)), methods]))
         title, unit = _wording(study, comparison, name)
         style.label(axes, title, x=unit)
@@ -80,8 +80,8 @@ def _chosen(known: list[str], verdicts: dict[str, str]) -> list[str]:
     return [name for name in middles if name in known][: _PANELS - len(derived)] + derived
 
 
-def _intervals(axes: Axes, rows: pd.DataFrame, methods: list[str], recommended: str) -> None:
-    left, right = _limits(rows, recommended)
+def _intervals(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
+    left, right = _limits(rows)
     for method, row in rows.iterrows():
         place, colour = methods.index(str(method)), COLOURS[str(method)]
         ends = np.clip([row["lower"], row["upper"]], left, right)
@@ -107,12 +107,13 @@ def _intervals(axes: Axes, rows: pd.DataFrame, methods: list[str], recommended: 
     style.count_axis(axes.xaxis)
 
 
-def _limits(rows: pd.DataFrame, recommended: str) -> tuple[float, float]:
-    """Wide enough for every method that draws samples, so that one vast interval hides no other."""
-    sampled = rows[~rows.index.isin(["Fisher", "profile"]) | (rows.index == recommended)]
+def _limits(rows: pd.DataFrame) -> tuple[float, float]:
+    """Where to cut. Fisher and profile intervals can be so vast that they would hide the rest."""
+    sampled = rows.drop(["Fisher", "profile"], errors="ignore")
     lower, upper = sampled["lower"].min(), sampled["upper"].max()
-    reach = _REACH * (upper - lower) or max(abs(upper), 1.0)
-    return lower - reach, upper + reach
+    width = (upper - lower) or max(abs(upper), 1.0)
+    near = rows[(rows["lower"] > lower - _REACH * width) & (rows["upper"] < upper + _REACH * width)]
+    return near["lower"].min() - width / 10, near["upper"].max() + width / 10
 
 
 def _mark_recommended(panels: Sequence[Axes], comparison: Result) -> None:

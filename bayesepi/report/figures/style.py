@@ -13,6 +13,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from bayesepi.study import Study
 
@@ -56,7 +57,8 @@ def new_figure(
     """A figure and its `panels` axes, row by row; `height` is a row's, in inches."""
     columns = max(1, min(columns, panels))
     rows = math.ceil(panels / columns)
-    figure = Canvas(figsize=(WIDTH, rows * height + 0.5), layout="constrained", facecolor="white")
+    layout = ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07)
+    figure = Canvas(figsize=(WIDTH, rows * height + 0.5), layout=layout, facecolor="white")
     grid = list(figure.subplots(rows, columns, squeeze=False, **subplot_options).flat)
     for unused in grid[panels:]:
         unused.remove()
