@@ -8,7 +8,7 @@ import numpy as np
 from bayesepi import progress
 from bayesepi.density import Problem
 from bayesepi.estimate import sqp
-from bayesepi.estimate.kinks import tie_neighbours
+from bayesepi.estimate.kinks import kinked_ends, tie_neighbours
 from bayesepi.solver.memory import section
 
 STATUSES = {
@@ -54,7 +54,7 @@ def maximize(
     size, points = problem.variables.size, np.array(np.atleast_2d(starts), dtype=float, order="C")
     square = dict.fromkeys(("factor", "pulls", "schur"), (size, size))
 
-    def new_block(constraints: np.ndarray) -> np.ndarray:
+    def new_block(constraints: np.ndarray, held: np.ndarray) -> np.ndarray:
         block = problem.block(
             {"held": held.astype(np.int64), "constraints": constraints},
             {"vectors": (6, size), "working": (size,), **square},
@@ -64,7 +64,7 @@ def maximize(
         section(block, "control")["tolerance"] = tolerance
         return block
 
-    block = new_block(problem.variables.constraints)
+    block = new_block(problem.variables.constraints, held)
     per_start = [
         np.broadcast_to(own if other is None else other, (len(points), len(own)))
         for own, other in (
@@ -82,14 +82,16 @@ def maximize(
     def follow_kinks(i: int) -> None:
         """Steps across a kink fail until the damping stops every variable, short of the optimum.
 
-        So move along the kink, with its nodes tied, and then let them go.
+        So move along the kink, with its nodes tied or held, and then let them go.
         """
         for _ in range(_KINK_ROUNDS):
             point, ties = tie_neighbours(problem.variables, points[i], held)
-            if not len(ties):
+            ends = kinked_ends(problem.variables, point)
+            if not len(ties) and not ends.any():
                 return
             outcome = np.empty((1, 3))
-            for memory in new_block(np.append(problem.variables.constraints, ties)), block.copy():
+            along = new_block(np.append(problem.variables.constraints, ties), held | ends)
+            for memory in along, block.copy():
                 run(memory, slice(i, i + 1), point[None], outcome)
                 outcomes[i, 2] += outcome[0, 2]
             if (gain := outcome[0, 0] - outcomes[i, 0]) > 0:

@@ -10,6 +10,7 @@ from bayesepi.density.noise import standard_residuals
 _LAGS = 7
 _SIGNIFICANCE = 0.01
 # With many days a trifling correlation is significant; and only a positive one narrows intervals.
+# Residuals that alternate have one at lag 2, which the others outweigh.
 _NOTABLE = 0.3
 
 
@@ -36,7 +37,7 @@ def independence(residuals: np.ndarray) -> dict[str, float | bool]:
     correlations = np.array([centred[k:] @ centred[:-k] for k in lags]) / (centred @ centred)
     statistic = count * (count + 2) * np.sum(correlations**2 / (count - lags))
     p_value = float(stats.chi2.sf(statistic, len(lags)))
-    dependent = p_value < _SIGNIFICANCE and correlations.max() > _NOTABLE
+    dependent = p_value < _SIGNIFICANCE and correlations.max() > _NOTABLE and correlations.sum() > 0
     return {
         "autocorrelation": float(correlations[0]),
         "ljung_box_p": p_value,
