@@ -34,7 +34,7 @@ class Flag:
             show_default=False,
             rich_help_panel=f"In place of the study's \\[{table}]" if table else None,
         )
-        annotation = Annotated[self.kind | None, option]
+        annotation = Annotated[self.kind | None, option]  # type: ignore[name-defined]
         return Parameter(
             self.name, Parameter.KEYWORD_ONLY, default=self.default, annotation=annotation
         )

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bayesepi import progress
 from bayesepi.cli.flags import Flag
 from bayesepi.errors import InputError
 
@@ -61,8 +62,10 @@ class Request:
         from bayesepi.study.load import assemble, read_settings
 
         if (home := self._home()) and self.region is None:
-            path = Path(self.study)
-            return load_saved_study(saved_study_file(Folder(home)) if path == home else path)
+            if (path := Path(self.study)) == home:
+                path = saved_study_file(Folder(home))
+                progress.say(f"Using the study saved in {path}.")
+            return load_saved_study(path)
         settings, folder = read_settings(self.study)
         if self.region is not None:
             return Regions(settings, folder).study(self.region)
@@ -79,17 +82,20 @@ class Request:
 
         from bayesepi.run.folder import Folder
         from bayesepi.run.opening import Run
+        from bayesepi.run.resolved import saved_steps, saved_study_file
         from bayesepi.tasks.cluster import connected
 
-        study = self.load()
+        study, folder = self.load(), Folder(self.folder)
+        own = Path(self.study) in (folder.path, saved_study_file(folder)) and self._home()
         with connected(self.scheduler) as client:
             yield Run(
-                Folder(self.folder),
+                folder,
                 study,
                 flags=self.settings,
                 workers=self.workers,
                 client=client,
                 command=shlex.join(self.words),
+                saved=saved_steps(folder) if own else None,
             )
 
     def _home(self) -> Path | None:

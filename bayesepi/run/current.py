@@ -17,12 +17,18 @@ from bayesepi.study import Study
 
 
 class Current:
-    """The store at one moment."""
+    """The store at one moment.
 
-    def __init__(self, store: Store, study: Study) -> None:
+    If `study` is the folder's own, `saved` has the keys of its steps. They stay readable even if
+    this version of bayesepi derives other keys, until one of them is made anew.
+    """
+
+    def __init__(self, store: Store, study: Study, saved: Mapping[str, str] | None = None) -> None:
         self.store, self.study, self.keys = store, study, Keys(study)
         stored = [name for name in STEPS if name in store.records]
-        self.valid = [name for name in stored if store.holds(name, self.keys[name])]
+        intact = saved and all(store.holds(name, key) for name, key in saved.items())
+        vouched = saved if saved and intact else {}
+        self.valid = [n for n in stored if n in vouched or store.holds(n, self.keys[n])]
         self.outdated = [name for name in stored if name not in self.valid]
 
     def with_earlier_flags(self, given: Mapping[str, Any]) -> Self:

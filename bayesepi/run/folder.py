@@ -26,6 +26,7 @@ class Folder(Store):
         self.path = Path(path)
         self._lock = FileLock(self.path / _LOCK)
         self._sums: dict[str, tuple[tuple[int, ...], str]] = {}
+        self._unfinished: list[tuple[str, str]] = []
         self._reload()
 
     @contextmanager

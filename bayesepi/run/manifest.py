@@ -39,6 +39,8 @@ class Record(BaseModel, frozen=True):
     seed: int | None = None
     flags: dict[str, Any] = Field(default_factory=dict)
     """The settings that the command line laid over the study."""
+    steps: dict[str, str] = Field(default_factory=dict)
+    """Of a saved study: the key of each step that was made from it."""
     versions: dict[str, str] = Field(default_factory=dict)
     files: dict[RelativePath, str] = Field(default_factory=dict)
     """The SHA-256 of each."""

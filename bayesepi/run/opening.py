@@ -12,7 +12,7 @@ from bayesepi.result import Result
 from bayesepi.run.codec import json_bytes
 from bayesepi.run.folder import Folder
 from bayesepi.run.manifest import Record
-from bayesepi.run.resolved import load_saved_study, save_study, saved_study_file
+from bayesepi.run.resolved import load_saved_study, save_study, saved_steps, saved_study_file
 from bayesepi.run.runner import REPORT, Runner
 from bayesepi.run.steps import MAIN_STEPS
 from bayesepi.study import Study
@@ -30,15 +30,15 @@ def open_run(
     client: Any = None,
 ) -> "Run":
     """The run in `folder`, of `study` or else of the study saved there. Opening writes nothing."""
-    store = Folder(folder)
+    store, saved = Folder(folder), {}
     if study is None:
         if BATCH in store.records:
             raise InputError(f"{folder} holds a batch. Open the folder of one region inside it.")
         if not store.records:
             raise InputError(f"{folder} is not a run folder. To start one there, pass a study.")
-        study = load_saved_study(saved_study_file(store))
+        study, saved = load_saved_study(saved_study_file(store)), saved_steps(store)
     command = f"bayesepi.open_run({str(folder)!r}, study).report()"
-    return Run(store, study, workers=workers, client=client, command=command)
+    return Run(store, study, workers=workers, client=client, command=command, saved=saved)
 
 
 class Run:
@@ -116,7 +116,7 @@ class Run:
 
     def _describe(self) -> None:
         current = self._runner.current()
-        save_study(self._folder, current.study)
+        save_study(self._folder, current.study, current.valid)
         self._folder.save("summary", Record(), {SUMMARY: json_bytes(current.summary())})
 
     def __repr__(self) -> str:

@@ -21,10 +21,11 @@ _NOTES = "data/notes.json"
 _HEADER = "# Written by bayesepi: the study as it was run, with every setting spelt out.\n"
 
 
-def save_study(folder: Folder, study: Study) -> None:
+def save_study(folder: Folder, study: Study, steps: list[str]) -> None:
     """At the top of the folder, or in resolved/ if a file there is the user's own or edited."""
     files = _study_files(study)
-    record = Record(seed=study.settings.seed, versions=versions())
+    keys = {name: folder.records[name].key for name in steps}
+    record = Record(seed=study.settings.seed, steps=keys, versions=versions())
     if all(map(folder.may_replace, files)):
         folder.save("study", record, files)
         folder.drop(_BESIDE)
@@ -34,6 +35,12 @@ def save_study(folder: Folder, study: Study) -> None:
 
 def saved_study_file(folder: Folder) -> Path:
     return folder.path / _BESIDE / STUDY if _BESIDE in folder.records else folder.path / STUDY
+
+
+def saved_steps(folder: Folder) -> dict[str, str]:
+    """The keys of the saved study's steps, unless that study has been edited."""
+    name = _BESIDE if _BESIDE in folder.records else "study"
+    return folder.records[name].steps if folder.holds(name, "") else {}
 
 
 def folder_of(path: Path) -> Path | None:

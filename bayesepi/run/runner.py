@@ -35,14 +35,15 @@ class Runner:
         workers: int | None = None,
         client: Any = None,
         command: str = "",
+        saved: Mapping[str, str] | None = None,
     ) -> None:
         self.store, self.flags = store, flags or {}
         self.study = with_flags(study, self.flags)
         self.workers, self.client, self.command = workers, client, command
-        self._keys = Keys(self.study)
+        self._keys, self._saved = Keys(self.study), None if self.flags else saved
 
     def current(self) -> Current:
-        return Current(self.store, self.study).with_earlier_flags(self.flags)
+        return Current(self.store, self.study, self._saved).with_earlier_flags(self.flags)
 
     def missing(self, names: Iterable[str]) -> list[str]:
         """The steps that must run to give `names`, each after those that it needs."""

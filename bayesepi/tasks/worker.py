@@ -4,6 +4,7 @@ Compiled code cannot be interrupted, so only ending its process enforces a time 
 process has an executor to itself, because a pool that loses one process fails all its tasks.
 """
 
+import logging
 import multiprocessing
 import os
 import re
@@ -86,7 +87,7 @@ class Worker:
                     1,
                     timeout=_IDLE_SECONDS,
                     initializer=_prepare,
-                    initargs=(os.getpid(),),
+                    initargs=(os.getpid(), logging.root.manager.disable),
                     env=_ONE_THREAD,
                 )
             # Dask's workers are daemons, which may have no children lest they leave orphans.
@@ -109,7 +110,9 @@ def _crash_reason(error: BrokenExecutor) -> str:
     return f"Its worker process ended{f' with {code[1]}' if code else ''}. Memory may have run out."
 
 
-def _prepare(parent: int) -> None:
+def _prepare(parent: int, unlogged: int) -> None:
+    logging.disable(unlogged)
+    os.dup2(2, 1)  # standard output is for the parent's result
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
