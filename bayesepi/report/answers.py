@@ -147,7 +147,7 @@ def _determined(findings: Findings) -> tuple[Grade, str, str]:
         sentences.append("With dependent residuals, these verdicts are optimistic.")
     count = list(judged.values()).count(verdicts.DETERMINED)
     grade: Grade = "good" if count == len(judged) else "caution"
-    return grade, f"{count} of {len(judged)} fitted values.", " ".join(sentences)
+    return grade, f"{count or 'None'} of the {len(judged)} fitted values.", " ".join(sentences)
 
 
 def _grouped(judged: dict[str, str], verdict: str) -> list[str]:

@@ -14,6 +14,7 @@ from bayesepi.result import Result
 from bayesepi.study import Study
 
 _DASHES = {"paper bootstrap": (0, (1.5, 1)), "dependent bootstrap": (0, (4, 1.5))}
+_DWARFS = 5  # a band this many times the fit's height would flatten the rest
 
 
 def curve_names(fit: Result) -> list[str]:
@@ -41,7 +42,10 @@ def curves(
         for result in bootstraps:
             method = f"{result['method']} bootstrap"
             look = {"color": COLOURS[method], "ls": _DASHES[method], "lw": 1.3}
-            axes.plot(study.dates, result.data[name].values.T, **look)[0].set_label(method)
+            lines = axes.plot(study.dates, result.data[name].values.T, **look)
+            lines[0].set_label(
+                method + ("" if result["assumption_holds"] else " (assumption fails)")
+            )
         axes.plot(study.dates, fit.data[name], color=COLOURS["fit"], lw=1.1, label="fit")
         if name == "R_eff":
             style.guide(axes, 1)
@@ -51,6 +55,8 @@ def curves(
             unit = study.model.parameters[curve].unit or "no unit"
             style.label(axes, parameter_title(study, curve), y=unit)
         style.count_axis(axes.yaxis)
+        if axes.dataLim.y0 > 0 and axes.dataLim.y1 > _DWARFS * fit.data[name].max():
+            style.log_axis(axes, "y")
         style.date_axis(axes)
     style.legend(figure)
     return figure

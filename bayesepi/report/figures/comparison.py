@@ -16,7 +16,7 @@ from bayesepi.study import Study
 
 _PANELS, _COLUMNS = 9, 3
 _DERIVED = ("R_eff_now", "peak_height", "peak_day")
-_REACH = 2  # how far past the bootstraps and the posterior a panel may extend, in their widths
+_REACH = 2  # how far past the dependent bootstrap and posterior a panel extends, in their widths
 _RATIOS = (0.01, 100)
 
 
@@ -97,7 +97,7 @@ def _intervals(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
         ):
             if cut:
                 axes.plot(end, place, arrow, color=colour, ms=6)
-                axes.plot([], [], ">", color=style.GUIDE, label="goes on past the panel")
+                axes.plot([], [], ">", color=style.GUIDE, label="reaches past the panel")
     if not rows["valid"].all():
         axes.plot([], [], "x--", color=style.GUIDE, lw=1, label="invalid: a constraint is active")
     axes.set_ylim(len(methods) - 0.4, -0.6)
@@ -108,12 +108,13 @@ def _intervals(axes: Axes, rows: pd.DataFrame, methods: list[str]) -> None:
 
 
 def _limits(rows: pd.DataFrame) -> tuple[float, float]:
-    """Where to cut. Fisher and profile intervals can be so vast that they would hide the rest."""
-    sampled = rows.drop(["Fisher", "profile"], errors="ignore")
+    """Where to cut. The other methods' intervals can be so vast that they would hide these."""
+    sampled = rows[rows.index.isin(["dependent bootstrap", "posterior"])]
     lower, upper = sampled["lower"].min(), sampled["upper"].max()
     width = (upper - lower) or max(abs(upper), 1.0)
     near = rows[(rows["lower"] > lower - _REACH * width) & (rows["upper"] < upper + _REACH * width)]
-    return near["lower"].min() - width / 10, near["upper"].max() + width / 10
+    shown = [*near["lower"], *near["upper"], *rows["estimate"]]
+    return min(shown) - width / 10, max(shown) + width / 10
 
 
 def _mark_recommended(panels: Sequence[Axes], comparison: Result) -> None:
