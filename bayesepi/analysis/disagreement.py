@@ -45,7 +45,7 @@ class Evidence:
                 f"{caution}."
             )
         elif self.recommended == POSTERIOR:
-            text = "Use the posterior's intervals: the chains converged and the residuals are independent."
+            text = "Use the posterior's intervals: it converged, and its residuals pass the test."
         else:
             text = (
                 f"Use the {DEPENDENT}'s intervals, not the posterior's: {self.caution(POSTERIOR)}."

@@ -7,10 +7,11 @@ from bayesepi.bayes.linking import call_from_python
 from bayesepi.density import Problem
 from bayesepi.density.sections import LINEAR
 from bayesepi.errors import InputError
-from bayesepi.model.expression import evaluate
+from bayesepi.model.expression import evaluate, names_in
 
 _DISPERSION = 2.0  # of the starts, in Laplace standard deviations
 _ATTEMPTS = 40
+_CLEAR_OF_ZERO = 3.0  # in standard deviations, given all else
 _DIFFERENCE = 1e-6
 
 
@@ -21,17 +22,17 @@ class Coordinates:
         # A bounded variable that the data leave open is as wide as a uniform one.
         precision = problem.information(point, priors=True)
         precision += np.diag(12 / (table["upper"] - table["lower"]) ** 2)
-        moves = np.diag(_DIFFERENCE * table["typical"])
-        slopes = (self._scaled(point + moves) - self._scaled(point - moves)) / (2 * moves.sum(0))[
-            :, None
-        ]
-        unscale = np.linalg.inv(slopes.T)
+        self._logged = _worth_logging(problem, point, precision)
+        moves = np.diag(_DIFFERENCE * np.where(self._logged, point, table["typical"]))
+        changes = self._scaled(point + moves) - self._scaled(point - moves)
+        unscale = np.linalg.inv(changes.T / (2 * np.diag(moves)))
         root = _inverse_root(unscale.T @ precision @ unscale)
         widths = 1 / np.diag(root)
         given = {
             "origin": self._scaled(point),
             "regression": -(widths[:, None] * root)[np.tril_indices(size, -1)],
             "widths": widths,
+            "logged": self._logged,
         }
         scratch = {"trace": (TRACE_ROWS + len(problem.model.scalings), size)}
         self.given = portable(problem.block(given, scratch))
@@ -60,18 +61,32 @@ class Coordinates:
         )
 
     def _scaled(self, points: np.ndarray) -> np.ndarray:
-        """With each `scaled_by` curve multiplied by its factor."""
+        """With each `scaled_by` applied, and some scalars logged."""
         problem, scaled = self.problem, points.copy()
-        values = problem.variables.values(points)
-        start = problem.model.start(problem.solver.at(values, np.zeros(1)))
+        variables = problem.variables
+        scaled[..., self._logged] = np.log(points[..., self._logged])
+        starts = np.concatenate([group.start for group in variables.groups.values()])
         for name, text in problem.model.scalings.items():
-            if name in problem.solver.free:
-                part, factor = problem.variables.slices[name], evaluate(text, start)
-                if problem.variables.table["scale"][part.start] == LINEAR:
-                    scaled[..., part] *= factor
-                else:
-                    scaled[..., part] += np.log(factor)
+            part = variables.slices[name]
+            # As in the kernel, a factor sees the earlier variables only.
+            earlier = np.arange(variables.size) < part.start
+            values = np.where(earlier, variables.values(points), starts)
+            factor = evaluate(text, problem.model.start(problem.solver.at(values, np.zeros(1))))
+            if variables.table["scale"][part.start] == LINEAR:
+                scaled[..., part] *= factor
+            else:
+                scaled[..., part] += np.log(factor)
         return scaled
+
+
+def _worth_logging(problem: Problem, point: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """Positive scalars, except those for which the model's `scaled_by` has its own advice."""
+    variables, scalings = problem.variables, problem.model.scalings
+    advised = set(scalings).union(*map(names_in, scalings.values()))
+    names = [n for n, group in variables.groups.items() if not group.dimension and n not in advised]
+    lower, clear = variables.table["lower"], point * np.sqrt(np.diag(precision)) > _CLEAR_OF_ZERO
+    positive = (lower > 0) | ((lower == 0) & clear)
+    return variables.mask(names) & positive & (variables.table["scale"] == LINEAR)
 
 
 def _inverse_root(precision: np.ndarray) -> np.ndarray:

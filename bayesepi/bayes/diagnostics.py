@@ -1,6 +1,8 @@
 """Checks of a posterior: convergence, predictions, PSIS-LOO, and the priors' influence."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import arviz_stats
@@ -36,12 +38,14 @@ def diagnose(study: Study, posterior: xr.DataTree) -> Result:
         table.insert(1 + place, name, column)
     checks = pd.DataFrame([_predictive_check(posterior, name) for name in problem.rows.by_series])
     if len(points) >= _FEWEST_DRAWS:
-        checks = checks.join(pd.DataFrame([_loo(posterior, name) for name in checks["series"]]))
+        with suppress(ValueError):  # stuck chains repeat a draw, and have no tail to smooth
+            checks = checks.join(pd.DataFrame([_loo(posterior, n) for n in checks["series"]]))
     summary["series"] = checks.set_index("series").to_dict("index")
     summary["steps_per_day"] = problem.solver.steps_per_day
     notes = [
-        f"Largest R-hat {summary['max_rhat']:.3f}, smallest bulk ESS {summary['min_ess_bulk']:.0f}, "
-        f"{summary['divergences']} divergences in {summary['draws']} draws. Intervals are 95%.",
+        f"Largest R-hat {summary['max_rhat']:.3f}, smallest bulk ESS "
+        f"{summary['min_ess_bulk']:.0f}, {summary['divergences']} divergences in "
+        f"{summary['draws']} draws. Intervals are 95%.",
         "The predictive checks give the share of observations inside the 50% and 90% predictive "
         "bands; `one_step_90` predicts each from the one before.",
         _LOO_LIMITS,
@@ -78,8 +82,9 @@ def prior_influence(problem: Problem, posterior: xr.DataTree) -> pd.DataFrame:
     for group in ("prior", "likelihood"):
         table[f"{group}_sensitivity"] = np.nan
         if after[..., 0].size >= _FEWEST_DRAWS:
-            found = arviz_stats.psense(xr.DataTree.from_dict(groups), group=group)
-            table[f"{group}_sensitivity"] = found["point"].values
+            with _quiet_arviz(), suppress(ValueError):  # as for PSIS-LOO
+                found = arviz_stats.psense(xr.DataTree.from_dict(groups), group=group)
+                table[f"{group}_sensitivity"] = found["point"].values
     return table
 
 
@@ -100,10 +105,17 @@ def _predictive_check(posterior: xr.DataTree, name: str) -> dict[str, Any]:
     }
 
 
-def _loo(posterior: xr.DataTree, name: str) -> dict[str, Any]:
-    with warnings.catch_warnings():
+@contextmanager
+def _quiet_arviz() -> Iterator[None]:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "DataTree.ds is deprecated")
         # The count of unreliable points is reported instead.
         warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto")
+        yield
+
+
+def _loo(posterior: xr.DataTree, name: str) -> dict[str, Any]:
+    with _quiet_arviz():
         loo = arviz_stats.loo(posterior, pointwise=True, var_name=name, reff=1.0)
     unreliable = int((loo.pareto_k > loo.good_k).sum())
     return {"elpd_loo": loo.elpd, "elpd_se": loo.se, "p_loo": loo.p, "high_pareto_k": unreliable}

@@ -2,7 +2,8 @@
 
 In those coordinates the posterior is nearly standard normal. Each variable in turn is its Laplace
 regression on those before it, plus a multiple of its own coordinate, softly clipped to its bounds
-and to its neighbour's order. A curve with `scaled_by` takes part multiplied by that factor.
+and to its neighbour's order. What has a `scaled_by` takes part multiplied by that factor,
+and a `logged` scalar by its logarithm: both straighten a ridge along which a product is constant.
 
 Each kernel gets a block's given part (see `portable`), room for the whole block, and the addresses
 of the model's functions in this process.
@@ -17,12 +18,16 @@ import numpy as np
 from bayesepi.density.kernels import log_density, set_values
 from bayesepi.density.sections import LINEAR
 from bayesepi.solver.kernels import adjoint, clear, prepare, prepare_adjoint, solve
-from bayesepi.solver.memory import attach, section
+from bayesepi.solver.memory import attach, declare, section
 from bayesepi.solver.native import by_address, inner
 
-# The rows of `m.trace`. Those of each scaling's slopes by the scalars follow them.
+# The rows of `m.trace`. Those of each scaling's slopes follow them.
 SHIFT, FACTOR, SLOPE, BY_LOWER, BY_UPPER, LOG_BY_LOWER, LOG_BY_UPPER, PULL, TRACE_ROWS = range(9)
 _FAR = 35.0  # beyond this many widths from a bound, the clip is below rounding
+
+# `regression` is a strict lower triangle, row after row.
+declare("f8", origin=1, regression=1, widths=1, trace=2)
+declare("i8", logged=1)
 
 
 def portable(block: np.ndarray) -> np.ndarray:
@@ -84,16 +89,16 @@ def _soft_clip(m: Any, k: int, x: float, lower: float, upper: float) -> tuple[fl
 
 
 @inner
-def _scaling(m: Any, number: int, scalars: int) -> float:
-    """A `scaled_by` factor. Its logarithm's slopes by the scalars go into the trace."""
-    set_values(m, scalars)
-    prepare(m, scalars)
+def _scaling(m: Any, number: int, earlier: int) -> float:
+    """A `scaled_by` factor, given the `earlier` variables. Its log's slopes go into the trace."""
+    set_values(m, earlier)
+    prepare(m, earlier)
     clear(m.d_prepared)
     clear(m.d_inputs)
     place = m.tape.shape[1] + number
     m.d_prepared[place] = 1 / m.prepared[place]
     prepare_adjoint(m)
-    for j in range(scalars):
+    for j in range(earlier):
         m.trace[TRACE_ROWS + number, j] = m.d_values[j] * m.rates[j]
     return m.prepared[place]
 
@@ -101,12 +106,12 @@ def _scaling(m: Any, number: int, scalars: int) -> float:
 @inner
 def _to_point(m: Any, coordinates: Any) -> float:
     """Fills `m.point`, and returns the log of the map's determinant."""
-    shifts, origin, total, scalars = m.trace[SHIFT], m.origin, 0.0, -1
+    shifts, origin, total = m.trace[SHIFT], m.origin, 0.0
     scaling, factor, log_factor, before = -1, 1.0, 0.0, 0.0
     for k, variable in enumerate(m.variables):
         if variable.scaling != scaling:
-            scaling, scalars = variable.scaling, k if scalars < 0 else scalars
-            factor = _scaling(m, scaling, scalars) if scaling >= 0 else 1.0
+            scaling = variable.scaling
+            factor = _scaling(m, scaling, k) if scaling >= 0 else 1.0
             log_factor = math.log(factor)
         times, plus = (factor, 0.0) if variable.scale == LINEAR else (1.0, log_factor)
         x, weights = origin[k] + m.widths[k] * coordinates[k], m.regression[k * (k - 1) // 2 :]
@@ -114,9 +119,14 @@ def _to_point(m: Any, coordinates: Any) -> float:
             x += weights[j] * shifts[j]
         lower = before if variable.order > 0 else variable.lower * times + plus
         upper = before if variable.order < 0 else variable.upper * times + plus
+        if m.logged[k]:
+            lower, upper = math.log(lower), math.log(upper)
         before, log_slope = _soft_clip(m, k, x, lower, upper)
         shifts[k], m.trace[FACTOR, k] = before - origin[k], times
         m.point[k] = (before - plus) / times
+        if m.logged[k]:
+            m.point[k] = math.exp(before)
+            log_slope += before
         total += log_slope - (log_factor if variable.scale == LINEAR else 0.0)
     return total
 
@@ -127,7 +137,7 @@ def _pull_back(m: Any, gradient: Any) -> None:
     clear(pulls)
     for k in range(len(pulls) - 1, -1, -1):
         variable, times = variables[k], trace[FACTOR, k]
-        pull = pulls[k] + m.gradient[k] / times
+        pull = pulls[k] + (m.gradient[k] * m.point[k] + 1 if m.logged[k] else m.gradient[k] / times)
         by_x = pull * trace[SLOPE, k] - trace[LOG_BY_LOWER, k] - trace[LOG_BY_UPPER, k]
         by_lower = pull * trace[BY_LOWER, k] + trace[LOG_BY_LOWER, k]
         by_upper = pull * trace[BY_UPPER, k] + trace[LOG_BY_UPPER, k]
@@ -147,8 +157,6 @@ def _pull_back(m: Any, gradient: Any) -> None:
         if k == 0 or variables[k - 1].scaling != variable.scaling:
             slopes = trace[TRACE_ROWS + variable.scaling]
             for j in range(k):
-                if variables[j].scaling >= 0:
-                    break
                 m.gradient[j] += by_log_factor * slopes[j]
             by_log_factor = 0.0
 

@@ -32,6 +32,3 @@ declare("f8", observed=1, centres=1, point=1, gradient=1, rates=1, weekdays=3)
 # For the information matrix and the SQP.
 declare("i8", held=1, working=1)
 declare("f8", information=2, row_slopes=2, factor=2, vectors=2, pulls=2, schur=2)
-
-# For the sampler's coordinates. `regression` is a strict lower triangle, row after row.
-declare("f8", origin=1, regression=1, widths=1, trace=2)

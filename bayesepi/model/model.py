@@ -107,8 +107,9 @@ class Model(Section):
         for name, parameter in self.parameters.items():
             if parameter.follows:
                 require_known(parameter.follows, self.observations, f"series in '{name}.follows':")
+        curves = {name for name in self.scalings if self.parameters[name].is_curve}
         for name, text in self.scalings.items():
-            if circular := _reachable([text], self.initial_state) & set(self.scalings):
+            if circular := _reachable([text], self.initial_state) & curves:
                 raise InputError(
                     f"'{name}.scaled_by' depends on the scaled curve '{min(circular)}'. Remove it."
                 )
@@ -136,8 +137,9 @@ class Model(Section):
 
     @property
     def scalings(self) -> dict[str, str]:
-        """For curves with `scaled_by`: the factor by which the sampler multiplies them."""
-        return {k: p.scaled_by for k, p in self.parameters.items() if p.scaled_by and p.is_curve}
+        """For what is fitted and has `scaled_by`: the factor by which the sampler multiplies it."""
+        fitted = {name: p for name, p in self.parameters.items() if p.kind != "fixed"}
+        return {name: p.scaled_by for name, p in fitted.items() if p.scaled_by}
 
     def names_in_use(self, series: Iterable[str]) -> set[str]:
         """Every name that the dynamics, the initial state or these series depend on."""

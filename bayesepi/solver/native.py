@@ -34,7 +34,8 @@ def kernel_folder() -> Path:
     digest = hashlib.sha256(repr(machine).encode())
     for package in _PACKAGES_WITH_KERNELS:
         for path in sorted((Path(__file__).parents[1] / package).glob("*.py")):
-            if b"numba" in (source := path.read_bytes()) or b"solver.native" in source:
+            source = path.read_bytes()
+            if any(word in source for word in (b"numba", b"solver.native", b"solver.memory")):
                 digest.update(source)
     folder = cache_folder() / "kernels" / digest.hexdigest()[:16]
     folder.mkdir(parents=True, exist_ok=True)
