@@ -54,7 +54,7 @@ def _convergence(findings: Findings) -> tuple[Grade, str, str]:
     else:
         chains = "The posterior has not been checked: run `sample`."
     if not fit["converged"]:
-        return "bad", "The fit did not.", f"{fit.warnings[0]} {chains}"
+        return "bad", "The fit did not.", f"It {fit['status']}; see the advice below. {chains}"
     if fit["starts_agreeing"] == 1 < fit["starts"]:
         return "caution", "Yes, but a better fit may exist.", f"{search} {chains}"
     return "good", "Yes." if "sample" in findings else "The fit did.", f"{search} {chains}"

@@ -115,8 +115,8 @@ def _part(findings: Findings, step: str, *, leading: bool) -> dict[str, object]:
 
 def _prose(text: str) -> Markup:
     """Escaped, and then with `this` and --flags set as code."""
-    code = r"`([^`]+)`|(?<!\S)(--[a-z][a-z-]*)"
-    return Markup(re.sub(code, r"<code>\1\2</code>", str(escape(text))))
+    quoted = re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)))
+    return Markup(re.sub(r"(?<= )--[a-z-]{1,20}", r'<code class="flag">\g<0></code>', quoted))
 
 
 def _template() -> jinja2.Template:

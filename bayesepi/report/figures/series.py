@@ -33,7 +33,7 @@ def data_and_fit(study: Study, fit: Result) -> Figure:
         style.guide(right, 0)
         style.dots(right, dates, fit.data[f"{name}_residual"].values)
         style.label(right, "Residuals", y="standard deviations")
-        style.date_axis(right)
+        _whole_window(right, study)
     style.legend(figure)
     return figure
 
@@ -105,4 +105,11 @@ def _label_series(axes: Axes, study: Study, name: str) -> None:
     title = series_title(study, name) + (f", {days}-day mean" if days > 1 else "")
     style.label(axes, title, y=fitted_unit(study, name))
     style.count_axis(axes.yaxis)
+    _whole_window(axes, study)
+
+
+def _whole_window(axes: Axes, study: Study) -> None:
+    """So that series that start or end on other days line up."""
+    margin = (study.dates[-1] - study.dates[0]) / 100
     style.date_axis(axes)
+    axes.set_xlim(study.dates[0] - margin, study.dates[-1] + margin)
