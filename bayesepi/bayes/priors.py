@@ -12,7 +12,7 @@ from scipy import stats
 
 from bayesepi.density.prior import draw_walks
 from bayesepi.density.variables import Group, Variables
-from bayesepi.model.parameter import to_scale
+from bayesepi.model.parameter import from_scale, to_scale
 
 _LAWS = {"normal": pm.Normal, "lognormal": pm.LogNormal, "logitnormal": pm.LogitNormal}
 
@@ -119,7 +119,7 @@ def _scalar_draws(group: Group, rng: np.random.Generator, size: Any = None) -> n
     prior = group.prior
     ends = (to_scale(prior.scale, np.array(group.bounds)) - prior.location) / prior.sigma
     drawn = stats.truncnorm.rvs(*ends, prior.location, prior.sigma, size=size, random_state=rng)
-    return {"log": np.exp, "logit": stats.logistic.cdf, "linear": np.asarray}[prior.scale](drawn)
+    return from_scale(prior.scale, np.asarray(drawn))
 
 
 def _curve_logp(variables: Variables, name: str, value: Any, step: Any, *_: Any) -> Any:

@@ -33,6 +33,13 @@ def to_scale(scale: Scale, value: Any) -> Any:
     return value
 
 
+def from_scale(scale: Scale, value: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        if scale == "logit":
+            return 1 / (1 + np.exp(-value))
+        return np.exp(value) if scale == "log" else value
+
+
 class Prior(Section):
     """Uniform, or normal on the linear, log or logit scale. Bounds truncate it."""
 

@@ -1,0 +1,61 @@
+"""One origin of a backtest: what was known on a Sunday, and the forecast from it."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import pandas as pd
+
+from bayesepi.analysis.forecast import forecast_from
+from bayesepi.bayes.convergence import chain_table, convergence
+from bayesepi.data import Reading
+from bayesepi.errors import InputError
+from bayesepi.estimate.search import search
+from bayesepi.result import Result
+from bayesepi.study import Study
+from bayesepi.tasks import available_cores
+
+_FEWEST_DAYS = 21
+_OLDEST_REPORT = 14  # days before the Sunday
+
+
+def known_before(study: Study, monday: date) -> Study:
+    """The trailing window, in a study that holds no later value."""
+    sunday = monday - timedelta(1)
+    readings = {
+        name: Reading(reading.values[reading.values.index <= pd.Timestamp(sunday)], ())
+        for name, reading in study.readings.items()
+    }
+    start = monday - timedelta(study.settings.backtest.window)
+    changed = study.change(start=start, end=sunday).known_until(sunday)
+    return replace(changed, readings=readings)
+
+
+def forecast_origin(study: Study) -> Result:
+    from bayesepi.bayes.sampling import draw_posterior
+
+    study, cores = _where_data_are(study), available_cores()
+    found = search(study.problem, study.random("restarts"), **study.settings.fit.to_table())
+    problem, points, statistics = draw_posterior(
+        found.problem, found.point, study.settings.sample, study.random("sample"), cores
+    )
+    checks = convergence(chain_table(problem.variables.labels, points), statistics)
+    result = forecast_from(
+        study, problem, points.reshape(-1, points.shape[-1]), checks | {"advice": []}
+    )
+    return Result(result.title, result.summary, {"forecasts": result.tables["forecasts"]})
+
+
+def _where_data_are(study: Study) -> Study:
+    """Without optional series that are silent, and no earlier than the needed ones begin."""
+    start, end, readings = study.settings.start, study.settings.end, {}
+    for name, reading in study.readings.items():
+        days = reading.values.dropna().index
+        optional = study.model.observations[name].optional
+        if len(days) and (end - days[-1].date()).days <= _OLDEST_REPORT:
+            readings[name] = reading
+            start = start if optional else max(start, days[0].date())
+        elif not optional:
+            raise InputError(f"{name} has no report in the two weeks to {end}.")
+    if not readings or (end - start).days + 1 < _FEWEST_DAYS:
+        raise InputError(f"The data have fewer than {_FEWEST_DAYS} days up to {end}.")
+    return replace(study.change(start=start), readings=readings)
