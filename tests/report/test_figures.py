@@ -31,7 +31,7 @@ def test_each_band_is_its_methods_interval_in_its_colour(sound):
         drawn = [line.get_ydata() for line in lines_of(r_eff, f"{result['method']} bootstrap")]
         np.testing.assert_array_equal(drawn, result.data["R_eff"])
     (band,) = r_eff.collections
-    ends = sound["compare"].data["R_eff"].sel(method="posterior", bound=["lower", "upper"])
+    ends = sound["compare"].data["R_eff"].loc["posterior", ["lower", "upper"]]
     assert to_hex(band.get_facecolor()[0]) == COLOURS["posterior"].lower()
     assert set(band.get_paths()[0].vertices[:, 1]) == set(ends.values.ravel())
 
