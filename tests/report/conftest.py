@@ -60,7 +60,7 @@ def everything(sound):
     """With every further analysis."""
     study = sound.study.change(
         forecast={"capacity": 5000},
-        scenarios={"fewer contacts": {"start": "2021-01-20", "scale": {"beta": 0.8}}},
+        scenarios={"_fewer $contacts^$": {"start": "2021-01-20", "scale": {"beta": 0.8}}},
         select={"nodes": [2, 3]},
     )
     fit, posterior = sound["fit"], sound.posterior
@@ -70,6 +70,14 @@ def everything(sound):
         "select": bayesepi.select(study),
         "validate": bayesepi.validate(study),
         "simulate": bayesepi.simulate(study, fit),
+        "forecast": bayesepi.forecast(study, posterior),
+        "scenario": bayesepi.scenario(study, posterior),
+        "backtest": bayesepi.backtest(
+            study.change(sample={"tune": 100, "draws": 50}),
+            first="2021-02-22",
+            last="2021-03-01",
+            workers=1,
+        ),
     }
     return Findings(study, sound.results | more, posterior)
 

@@ -74,6 +74,32 @@ def test_a_report_that_covers_a_gap_is_drawn_at_its_daily_rate():
     np.testing.assert_allclose(data.get_ydata(), 100)
 
 
+def test_the_fan_is_the_forecasts_quantiles_under_the_capacity(everything):
+    result = everything["forecast"]
+    fan, risk = figures.forecast(everything.study, result).axes
+    for band, levels in zip(fan.collections, ([0.05, 0.95], [0.25, 0.75]), strict=True):
+        ends = result.data["infected"].sel(quantile=levels).values
+        assert set(band.get_paths()[0].vertices[:, 1]) == set(ends.ravel())
+    assert list(fan.lines[-1].get_ydata()) == [5000, 5000]
+    assert risk.lines[0].get_ydata()[-1] == 100 * result["capacity"]["probability"]
+
+
+def test_a_scenario_keeps_its_name_and_less_contact_is_a_fall(everything):
+    figure = figures.scenario(everything.study, everything["scenario"])
+    assert "fewer" in figure.legends[0].get_texts()[0].get_text()
+    difference = figure.axes[1].lines[0].get_ydata()
+    assert difference[10] == 0
+    assert difference[40] < 0
+
+
+def test_the_backtest_draws_the_score_over_the_naive_forecasts(everything):
+    result = everything["backtest"]
+    rows = result.tables["scores"].query("model == 'naive' and horizon != 'all'")
+    line = figures.backtest(everything.study, result).axes[1].lines[0]
+    assert list(line.get_xdata()) == [1, 2, 3, 4]
+    np.testing.assert_array_equal(line.get_ydata(), rows["ratio"])
+
+
 def test_only_simulated_data_are_labelled_so(sound):
     assert new_figure(bayesepi.load_study("demo"))[0].get_suptitle() == "simulated data"
     assert new_figure(sound.study)[0].get_suptitle() == ""

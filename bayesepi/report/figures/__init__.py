@@ -15,9 +15,11 @@ from bayesepi.report.figures.catalogue import figures_for
 from bayesepi.report.figures.chains import effective_sizes, energy, pairs, ranks
 from bayesepi.report.figures.comparison import interval_comparison, interval_widths
 from bayesepi.report.figures.identifiability import fisher_spectrum, profiles
+from bayesepi.report.figures.outlook import backtest, forecast, scenario
 from bayesepi.report.figures.series import compartments, data_and_fit, predictive_checks
 
 __all__ = [
+    "backtest",
     "compartments",
     "curves",
     "data_and_fit",
@@ -25,6 +27,7 @@ __all__ = [
     "energy",
     "figures_for",
     "fisher_spectrum",
+    "forecast",
     "interval_comparison",
     "interval_widths",
     "pairs",
@@ -32,6 +35,7 @@ __all__ = [
     "profiles",
     "ranks",
     "reproduction",
+    "scenario",
     "selection",
     "sensitivity",
     "simulation",

@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayesepi.report.figures import analyses, bands, chains, comparison, identifiability, series
+from bayesepi.report.figures import (
+    analyses,
+    bands,
+    chains,
+    comparison,
+    identifiability,
+    outlook,
+    series,
+)
 from bayesepi.report.findings import BOOTSTRAPS, Findings
 from bayesepi.result import Result
 from bayesepi.study import Study
@@ -129,6 +137,27 @@ FIGURES = {
         "fixed constants, whose uncertainty is not shown.",
         lambda f: series.compartments(f.study, f["fit"], f.posterior),
         ("fit",),
+    ),
+    "forecast": _of(
+        "forecast",
+        outlook.forecast,
+        "Forecast",
+        "The bands are for what will be reported, noise included, if the curves go on changing "
+        "as they have. One value in ten should fall outside the pale band.",
+    ),
+    "scenario": _of(
+        "scenario",
+        outlook.scenario,
+        "Scenarios",
+        "Lines are medians of the model's mean, and bands 95% intervals. Judge a change by the "
+        "difference, not by whether the arms overlap: they share their draws.",
+    ),
+    "backtest": _of(
+        "backtest",
+        outlook.backtest,
+        "Past forecasts",
+        "Each line is one Monday's median, and some have their bands; the dots are what was "
+        "reported. Right: below the dotted line, these forecasts scored better than that model's.",
     ),
     "simulation": _of(
         "simulate",

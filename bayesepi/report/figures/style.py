@@ -76,7 +76,8 @@ def text(words: Any, width: int = 0) -> str:
     printable = "".join(c if c.isprintable() else " " for c in str(words))
     if width:
         printable = textwrap.fill(printable, width, max_lines=3, placeholder="…")
-    return printable.replace("$", r"\$")
+    # A legend leaves out a label that starts with an underscore.
+    return " " * printable.startswith("_") + printable.replace("$", r"\$")
 
 
 def label(axes: Axes, title: Any = "", *, x: Any = "", y: Any = "") -> None:
