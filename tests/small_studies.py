@@ -134,3 +134,9 @@ def posterior_at(study, draws):
     points = np.array([[study.problem.variables.point(draw) for draw in draws]])
     found = parameters(study.problem, points, ["chain", "draw"])
     return xr.DataTree.from_dict({"posterior": found})
+
+
+def differences(function, point, sizes=None):
+    """Central differences by each variable, along the first axis."""
+    moves = np.diag(1e-5 * (np.abs(point) + 1 if sizes is None else sizes))
+    return np.array([(function(point + m) - function(point - m)) / (2 * m.sum()) for m in moves])
