@@ -20,7 +20,7 @@ type Table = list[Sequence[str]]
 
 PAGE = Path(__file__).parents[1] / "docs" / "reproduction.md"
 SERIES = {"hospitalized": "H", "deaths": "F", "vaccinated": "V"}
-PUBLISHED = {
+PUBLISHED: dict[str, float | list[float]] = {
     "beta": [0.212, 0.335, 0.366, 0.275, 0.405],
     "w1": [0.0008, 0.0008, 0.00278, 0.0056, 0.00988],
     "delta_h": 0.01262,

@@ -38,7 +38,8 @@ def morris(
 ) -> dict[str, np.ndarray]:
     """The paper's normalized elementary effects, each a relative step from a random base point."""
     count = limits.shape[1]
-    bases = random.uniform(*within(limits, spread), (points, count))
+    lowest, highest = within(limits, spread)
+    bases = random.uniform(lowest, highest, (points, count))
     up, down = np.minimum(bases * (1 + step), limits[1]), np.maximum(bases * (1 - step), limits[0])
     # A step that a limit cuts short goes the other way, if there is more room there.
     targets = np.where((up == limits[1]) & (bases - down > up - bases), down, up)

@@ -44,7 +44,7 @@ def reproduction(
     basis = find_basis(study, fit, posterior, bootstrap)
     data, first_days = _numbers(basis)
     decay = _decay_table(basis, data)
-    summary = {
+    summary: dict[str, Any] = {
         "at": basis.origin,
         "uncertainty": basis.uncertainty,
         "R_eff_now": _on_day(data, "R_eff", -1),

@@ -1,5 +1,6 @@
 """One number of a model's solution, as a function of factors on its parameters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
@@ -15,7 +16,11 @@ from bayesepi.solver.compiled import Compiled, compile_model
 from bayesepi.study.analysis_options import SensitivityOptions
 
 _STEPS_AT_ONCE = 300_000
-_STATISTICS = {"peak": np.max, "mean": np.mean, "last": lambda paths, axis: paths.take(-1, axis)}
+_STATISTICS: dict[str, Callable[..., np.ndarray]] = {
+    "peak": np.max,
+    "mean": np.mean,
+    "last": lambda paths, axis: paths.take(-1, axis),
+}
 
 
 class _EveryValue(Solver):
