@@ -64,7 +64,8 @@ class Folder(Store):
             earlier = self.records.get(name, Record()).files
             records = {**self.records, name: record}
             listed = {path for other in records.values() for path in other.files}
-            unfinished = [claim for claim in self._unfinished if claim[0] not in files]
+            unlisted = {*earlier, *(path for path, _ in self._unfinished)} - listed
+            unfinished = [claim for claim in self._unfinished if claim[0] in listed - files.keys()]
             finished = self._stage_manifest("finished", records, unfinished)
             self._unfinished += record.files.items()
             self._stage_manifest("begun", self.records, self._unfinished).replace(self._manifest)
@@ -72,7 +73,7 @@ class Folder(Store):
                 self._set_aside_if_edited(path)
                 (self.path / path).parent.mkdir(parents=True, exist_ok=True)
                 temporary.replace(self.path / path)
-            for path in earlier.keys() - listed:
+            for path in unlisted:
                 self._remove(path)
             finished.replace(self._manifest)
             self.records, self._unfinished = records, unfinished
