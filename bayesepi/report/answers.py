@@ -34,7 +34,7 @@ def answers(findings: Findings) -> list[Answer]:
         ("Which parameters do the data determine?", "identifiability"): _determined,
         ("Which intervals can be trusted?", "intervals"): _trust,
     }
-    return [Answer(*asked, *answer(findings)) for asked, answer in questions.items()]
+    return [Answer(q, section, *answer(findings)) for (q, section), answer in questions.items()]
 
 
 def _convergence(findings: Findings) -> tuple[Grade, str, str]:
@@ -123,7 +123,7 @@ def _last_interval(findings: Findings) -> tuple[str, np.ndarray] | None:
     fit = findings["fit"]
     checked = "posterior" in findings and "sample" in findings
     if checked and not (findings.chains_failed or findings.dependent_series):
-        draws = findings.draws["derived"]["R_eff"].values[..., -1]
+        draws = np.asarray(findings.draws["derived/R_eff"])[..., -1]
         return "posterior", np.quantile(draws, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2])
     for result in reversed(findings.bootstraps):
         if result["assumption_holds"] and fit["converged"]:

@@ -9,6 +9,7 @@ from bayesepi.result import cell_text
 _MOST_ROWS = 250
 _MOST_COLUMNS = 16
 _OPEN_ROWS = 16
+_PAGE_ROWS = 60
 _LONG_TEXT = 30
 
 
@@ -21,6 +22,9 @@ class Table:
     rows: list[list[str]]
     size: str
     long: bool
+    """Too long to be open on a screen."""
+    printable: bool
+    """Short enough for a page of paper."""
 
 
 def shown(name: str, table: pd.DataFrame) -> Table:
@@ -38,4 +42,6 @@ def shown(name: str, table: pd.DataFrame) -> Table:
         size += f", the first {part.shape[1]} of {table.shape[1]} columns"
     rows = [list(row) for row in zip(*cells, strict=True)]
     columns = [str(column) for column in part.columns]
-    return Table(name, columns, kinds, rows, size, long=len(table) > _OPEN_ROWS)
+    return Table(
+        name, columns, kinds, rows, size, len(table) > _OPEN_ROWS, len(table) <= _PAGE_ROWS
+    )

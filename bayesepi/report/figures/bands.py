@@ -41,8 +41,8 @@ def curves(
             style.band(axes, study.dates, ends, COLOURS["posterior"], 0.3, "posterior")
         for result in bootstraps:
             method = f"{result['method']} bootstrap"
-            look = {"color": COLOURS[method], "ls": _DASHES[method], "lw": 1.3}
-            lines = axes.plot(study.dates, result.data[name].values.T, **look)
+            edges = result.data[name].values.T
+            lines = axes.plot(study.dates, edges, color=COLOURS[method], ls=_DASHES[method], lw=1.3)
             lines[0].set_label(
                 method + ("" if result["assumption_holds"] else " (assumption fails)")
             )

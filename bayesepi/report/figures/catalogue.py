@@ -142,8 +142,8 @@ FIGURES = {
         "forecast",
         outlook.forecast,
         "Forecast",
-        "The bands are for what will be reported, noise included, if the curves go on changing "
-        "as they have. One value in ten should fall outside the pale band.",
+        "The bands are for what will be reported, noise included. If the model holds, one value "
+        "in ten falls outside the pale one.",
     ),
     "scenario": _of(
         "scenario",

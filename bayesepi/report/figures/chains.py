@@ -43,7 +43,7 @@ def ranks(study: Study, posterior: xr.DataTree, diagnosis: Result) -> Figure:
 
 def energy(study: Study, posterior: xr.DataTree) -> Figure:
     """The energy's distribution and that of its changes, with the chains' smallest BFMI."""
-    energies = posterior["sample_stats"]["energy"].values
+    energies = np.asarray(posterior["sample_stats/energy"])
     changes, centred = np.diff(energies), energies - energies.mean(axis=1, keepdims=True)
     with np.errstate(all="ignore"):
         bfmi = np.min((changes**2).mean(axis=1) / energies.var(axis=1, ddof=1))
@@ -92,7 +92,7 @@ def pairs(study: Study, posterior: xr.DataTree, identification: Result | None = 
     if draws.shape[1] < 2:
         raise InputError("Pairs need two fitted values, and this study has one.")
     names = list(combinations(_weakest(draws, identification), 2))
-    diverged = draws[posterior["sample_stats"]["diverging"].values.ravel().astype(bool)]
+    diverged = draws[np.asarray(posterior["sample_stats/diverging"], dtype=bool).ravel()]
     some = draws[:: max(1, len(draws) // _MOST_DOTS)]
     figure, panels = style.new_figure(study, len(names), _PAIRED, height=2.4)
     opacity = 0.25 if len(some) > 400 else 0.7

@@ -39,7 +39,8 @@ def interval_comparison(
     for place, (axes, name) in enumerate(zip(panels, names, strict=True)):
         rows = table[table["quantity"] == name].set_index("method")
         _intervals(axes, rows, methods)
-        axes.set_yticks(*([[]] if place % _COLUMNS else [range(len(methods)), methods]))
+        shown = [] if place % _COLUMNS else methods
+        axes.set_yticks(range(len(shown)), shown)
         title, unit = _wording(study, comparison, name)
         style.label(axes, title, x=unit)
     _mark_recommended(panels[::_COLUMNS], comparison)

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesepi.analysis.backtest import OWN
+from bayesepi.analysis.backtest import NAIVE, OWN
 from bayesepi.analysis.hub import target_name
 from bayesepi.report.figures import style
 from bayesepi.report.figures.style import COLOURS
@@ -17,6 +17,7 @@ from bayesepi.result import Result
 from bayesepi.study import Study
 
 _DAYS_BEFORE = 56
+_UNLIKE_POSTERIOR = [style.OTHERS[i] for i in (3, 2, 6, 7, 5, 0)]
 _FANS = {"90%": ([0.05, 0.95], 0.2), "50%": ([0.25, 0.75], 0.4)}
 
 
@@ -38,7 +39,7 @@ def forecast(study: Study, result: Result) -> Figure:
     if capacity:
         axes, risk = panels[-1], result.tables["capacity"]
         axes.plot(risk["date"], 100 * risk["probability_by_then"], color=COLOURS["posterior"])
-        _label(axes, f"Has passed {capacity['capacity']:,.0f} by then", "probability, %")
+        _label(axes, f"Over {capacity['capacity']:,.0f} on some day by then", "probability, %")
         axes.set_ylim(-3, 103)
     style.legend(figure, 5)
     return figure
@@ -50,7 +51,7 @@ def scenario(study: Study, result: Result) -> Figure:
     figure, panels = style.new_figure(study, 2 * len(names), 2, height=2.1)
     for name, left, right in zip(names, panels[::2], panels[1::2], strict=True):
         arms, observation = result.data[name], study.model.observations[name]
-        for title, colour in zip(arms["scenario"].values, cycle(style.OTHERS)):
+        for title, colour in zip(arms["scenario"].values, cycle(_UNLIKE_POSTERIOR)):
             _arm(left, arms.loc[title, "changed"], colour, title)
             _arm(right, arms.loc[title, "difference"], colour, title)
         _arm(left, arms[0].loc["baseline"], COLOURS["posterior"], "without a change", "--")
@@ -68,7 +69,7 @@ def backtest(study: Study, result: Result) -> Figure:
     forecasts, each, scores = (result.tables[t] for t in ("forecasts", "each forecast", "scores"))
     names = {target_name(study.model, name): name for name in study.readings}
     rivals = scores[(scores["model"] != OWN) & (scores["horizon"] != "all")]
-    colours = dict(zip(rivals["model"].unique(), cycle(style.OTHERS)))
+    colours = dict(zip(rivals["model"].unique(), cycle(_UNLIKE_POSTERIOR)))
     targets, weeks = forecasts["target"].unique(), forecasts["horizon"].max()
     figure, panels = style.new_figure(study, 2 * len(targets), 2, height=2.2, width_ratios=(3, 2))
     for target, left, right in zip(targets, panels[::2], panels[1::2], strict=True):
@@ -82,7 +83,10 @@ def backtest(study: Study, result: Result) -> Figure:
 
         for model, rows in rivals[rivals["target"] == target].groupby("model"):
             ratios = rows.set_index(rows["horizon"].astype(int))["ratio"].sort_index()
-            right.plot(ratios, "o-", color=colours[model], ms=4, label=style.text(model, 28))
+            # A hub's baseline is all but the naive forecast, and must not hide it.
+            line = "x--" if model == NAIVE else "o-"
+            words, layer = style.text(model, 28), 2 + (model == NAIVE)
+            right.plot(ratios, line, color=colours[model], ms=4, label=words, zorder=layer)
         style.guide(right, 1)
         right.set(xlim=(0.7, weeks + 0.3), ylim=(0, 1.1 * right.get_ylim()[1]))
         right.locator_params(axis="x", integer=True, min_n_ticks=1)
@@ -131,8 +135,8 @@ def _origins(axes: Axes, forecasts: pd.DataFrame, weeks: int) -> None:
 def _arm(axes: Axes, values: xr.DataArray, colour: str, name: str, dashes: str = "-") -> None:
     dates = values["date"].values
     style.band(axes, dates, values.loc[["lower", "upper"]], colour, 0.2)
-    look = {"color": colour, "lw": 1.3, "ls": dashes, "label": style.text(name, 36)}
-    axes.plot(dates, values.loc["estimate"], **look)
+    words = style.text(name, 36)
+    axes.plot(dates, values.loc["estimate"], color=colour, lw=1.3, ls=dashes, label=words)
 
 
 def _label(axes: Axes, title: str, unit: str) -> None:

@@ -44,16 +44,16 @@ def predictive_checks(study: Study, posterior: xr.DataTree) -> Figure:
     figure, panels = style.new_figure(study, 2 * len(names), 2, height=2.1)
     colour, random = COLOURS["posterior"], study.random("predictive ranks")
     for name, left, right in zip(names, panels[::2], panels[1::2], strict=True):
-        seen, scale = posterior["observed_data"][name], _per_period(study, name)
+        seen, scale = posterior["observed_data"].to_dataset()[name], _per_period(study, name)
         dates, observed = seen[f"{name}_date"].values, seen.values
-        draws = _some(posterior["posterior_predictive"][name].values)
+        draws = _some(posterior, "posterior_predictive", name)
         ends = np.quantile(draws, [0.05, 0.95, 0.25, 0.75], axis=0) * scale
         style.band(left, dates, ends[:2], colour, 0.2, "90% predictive band")
         style.band(left, dates, ends[2:], colour, 0.4, "50% predictive band")
         style.dots(left, dates, observed * scale)
         _label_series(left, study, name)
 
-        draws = _some(posterior["one_step_predictive"][name].values)
+        draws = _some(posterior, "one_step_predictive", name)
         # Ties are broken at random, or small counts would pile up in one bin.
         ties = (draws == observed).mean(axis=0) * random.random(len(observed))
         counts, edges = np.histogram((draws < observed).mean(axis=0) + ties, _BINS, (0, 1))
@@ -86,7 +86,8 @@ def compartments(study: Study, fit: Result, posterior: xr.DataTree | None = None
     return figure
 
 
-def _some(draws: np.ndarray) -> np.ndarray:
+def _some(posterior: xr.DataTree, group: str, name: str) -> np.ndarray:
+    draws = np.asarray(posterior[group][name])
     flat = draws.reshape(-1, draws.shape[-1])
     return flat[:: max(1, len(flat) // _PREDICTIVE_DRAWS)]
 

@@ -116,7 +116,7 @@ def _count(value: float) -> str:
 
 def legend(figure: Figure, columns: int = 4) -> None:
     """One legend under the panels, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
