@@ -58,7 +58,12 @@ class Current:
 
     @cached_property
     def report_key(self) -> str:
-        return inputs.key_of([[self.keys[name] for name in self.valid], inputs.wording(self.study)])
+        return self.drawing_key(self.valid)
+
+    def drawing_key(self, names: list[str]) -> str:
+        """For what shows these steps. It follows their files, which a retry can change."""
+        files = [self.store.records[name].files for name in names]
+        return inputs.key_of([files, inputs.wording(self.study)])
 
     @property
     def has_report(self) -> bool:

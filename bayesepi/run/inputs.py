@@ -65,6 +65,11 @@ def wording(study: Study) -> Any:
     return [settings.title, settings.credit, _stated(study.model), study.notes]
 
 
+def location(study: Study) -> Any:
+    """As a forecast table names it."""
+    return study.settings.location or study.title
+
+
 def setting(name: str, *, without: tuple[str, ...] = ()) -> Input:
     def read(study: Study) -> Any:
         value = _stated(getattr(study.settings, name))

@@ -36,6 +36,8 @@ class Record(BaseModel, frozen=True):
     """Files that were written together, and what they were made from."""
 
     key: str = ""
+    partial: bool = False
+    """Some of the step's tasks failed, and a repeat tries them again."""
     seed: int | None = None
     flags: dict[str, Any] = Field(default_factory=dict)
     """The settings that the command line laid over the study."""

@@ -8,7 +8,7 @@ import bayesepi
 from bayesepi import progress
 from bayesepi.errors import require_known
 from bayesepi.result import plain
-from bayesepi.run import codec, inputs
+from bayesepi.run import codec
 from bayesepi.run.current import Current
 from bayesepi.run.flags import with_flags
 from bayesepi.run.manifest import Files, Record, versions
@@ -41,6 +41,7 @@ class Runner:
         self.study = with_flags(study, self.flags)
         self.workers, self.client, self.command = workers, client, command
         self._keys, self._saved = Keys(self.study), None if self.flags else saved
+        self._tried: set[str] = set()
 
     def current(self) -> Current:
         return Current(self.store, self.study, self._saved).with_earlier_flags(self.flags)
@@ -59,22 +60,24 @@ class Runner:
         self.store.require_free([path for name in missing for path in _top_files(name)])
         for name in missing:
             step = STEPS[name]
-            if name in self.store.records:
+            if name in self.store.records and not self.store.records[name].partial:
                 progress.say(f"The stored '{name}' no longer applies, and is made anew.")
             if step.doing:
                 progress.say(f"{step.doing}.")
             # Earlier results are always read back, so a resumed run sees what a whole one does.
             with using_cores(self.workers):
                 value = step.compute(self, *map(self.load, step.needs))
-            self.store.save(name, self.record(self._keys[name]), _files(name, value))
+            record = self.record(self._keys[name], partial=step.is_partial(value))
+            self.store.save(name, record, _files(name, value))
+            self._tried.add(name)
 
     def load(self, name: str) -> Any:
         read = codec.posterior_from if name == "posterior" else codec.result_from
         return read(self.store.read(name))
 
-    def record(self, key: str) -> Record:
-        flags = plain(dict(self.flags))
-        return Record(key=key, seed=self.study.settings.seed, flags=flags, versions=versions())
+    def record(self, key: str, *, partial: bool = False) -> Record:
+        flags, seed = plain(dict(self.flags)), self.study.settings.seed
+        return Record(key=key, partial=partial, seed=seed, flags=flags, versions=versions())
 
     def report(self) -> None:
         current = self.current()
@@ -106,14 +109,11 @@ class Runner:
 
     def figures(self, name: str) -> list[str]:
         """Save the figures of a finished step, and give their paths."""
-        place, key = (
-            f"figures/{name}",
-            inputs.key_of([self._keys[name], inputs.wording(self.study)]),
-        )
+        current = Current(self.store, self.study)
+        place, key = f"figures/{name}", current.drawing_key([name])
         if not self._reusable(place, key):
             from bayesepi.report.figures import figures_for
 
-            current = Current(self.store, self.study)
             results, shown = current.results(), STEPS[name].shown_as or name
             results[shown] = results[name]
             figures = figures_for(shown, self.study, results, current.posterior())
@@ -129,6 +129,7 @@ class Runner:
         return (
             self.store.holds(name, key)
             and self.store.records[name].versions.get("bayesepi") == bayesepi.__version__
+            and (name in self._tried or not self.store.records[name].partial)
         )
 
 

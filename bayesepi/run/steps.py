@@ -24,6 +24,7 @@ class Step:
     """Besides those of `needs`."""
     exports: Mapping[str, str] = field(default_factory=dict)
     """Tables that are also saved at the top of the folder, with their file names."""
+    is_partial: Callable[[Any], bool] = lambda _: False
     shown_as: str = ""
     """The step whose figures it has, and whose place in the report it takes if that is absent."""
 
@@ -66,7 +67,7 @@ _OF_AN_ORIGIN = (
     *_SEARCH,
     setting("sample"),
     setting("forecast"),
-    setting("location"),
+    inputs.location,
     setting("backtest", without=("first", "last", "against")),
 )
 
@@ -125,7 +126,7 @@ STEPS = {
         "Forecasting",
         _plain("forecast"),
         ("posterior",),
-        (inputs.history, setting("forecast"), setting("location")),
+        (inputs.history, setting("forecast"), inputs.location),
         exports={"forecasts": "forecast.csv"},
     ),
     "scenario": Step(
@@ -145,6 +146,7 @@ STEPS = {
             inputs.rival_forecasts,
         ),
         exports={"forecasts": "forecasts.csv"},
+        is_partial=lambda result: bool(result["failed"]),
     ),
 }
 MAIN_STEPS = (

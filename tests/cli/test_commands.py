@@ -133,6 +133,40 @@ def test_chains_that_did_not_converge_are_the_first_thing_said(cli, monkeypatch)
     assert {"report.html", "summary.json", "posterior.nc"} <= {path.name for path in RUN.iterdir()}
 
 
+def test_forecast_and_scenario_share_one_posterior(cli):
+    printed = cli("forecast town.toml --weeks 2 --capacity 1 --frozen --json --no-figures").json
+    assert (printed["frozen"], printed["capacity"]["probability"]) == (True, 1)
+    assert set(pd.read_csv(RUN / "forecast.csv")["horizon"]) == {1, 2}
+    shown = cli("scenario town.toml --start 2021-01-20 --scale beta=0.5 --name half --json")
+    half = shown.json["scenarios"]["half"]
+    assert (half["start"], half["scale"]) == ("2021-01-20", {"beta": 0.5})
+    assert half["effects"][0]["upper"] < 0
+    assert "Sampling" not in shown.err
+    assert {"forecast", "scenario"} <= bayesepi.open_run(RUN).results.keys()
+
+
+def test_a_backtest_repeats_only_the_origins_that_it_lacks(cli, monkeypatch):
+    from bayesepi.analysis.origin import forecast_origin
+
+    ran = []
+
+    def failing_once(study):
+        ran.append(study.settings.end.day)
+        return 1 / 0 if ran == [31, 7] else forecast_origin(study)
+
+    monkeypatch.setattr("bayesepi.analysis.backtest.forecast_origin", failing_once)
+    line = "backtest town.toml --first 2021-02-01 --last 2021-02-08 --workers 1 --json"
+    assert list(cli(f"{line} --no-figures").json["failed"]) == ["2021-02-08"]
+    assert cli(f"{line} --no-figures").json["failed"] == {}
+    assert len(pd.read_csv(RUN / "forecasts.csv")) == 2 * 4 * 23
+    Path("rival.csv").write_bytes((RUN / "forecasts.csv").read_bytes())
+    scores = cli(f"{line} --against rival.csv").json["scores"]
+    assert ran == [31, 7, 7]
+    assert [set(models) for models in scores.values()] == [{"bayesepi", "naive", "rival"}]
+    Path("rival.csv").unlink()
+    assert "backtest" in bayesepi.open_run(RUN).results
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -156,6 +190,8 @@ def test_chains_that_did_not_converge_are_the_first_thing_said(cli, monkeypatch)
         ("scenario town.toml --scale beta=1 --scale beta=2", "twice"),
         ("scenario town.toml --scale beta=1 --replace beta=2", "both scaled and replaced"),
         ("scenario town.toml --start 2021-02-01", "--scale"),
+        ("scenario town.toml --scale betta=1", "Did you mean 'beta'"),
+        ("scenario town.toml", "No scenario"),
         ("backtest town.toml --first tomorrow", "--first"),
         ("batch town.toml", "[batch]"),
         ("model sirr", "Did you mean 'sir'"),

@@ -24,7 +24,8 @@ def outdated(before, after):
 @pytest.mark.parametrize(
     ("change", "steps"),
     [
-        ({"title": "Other"}, set()),
+        ({"credit": "Other"}, set()),
+        ({"title": "Other"}, {"forecast", "backtest"}),  # it stands in for `location`
         ({"parameters": {"beta": {"description": "Other"}}}, set()),
         ({"bootstrap": {"method": "paper"}}, set()),
         ({"bootstrap": {"replicates": 9}}, BOOTSTRAPS),
