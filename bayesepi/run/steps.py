@@ -60,13 +60,14 @@ def _backtest(run: "Runner") -> Any:
 
 
 _SEARCH = (setting("seed"), setting("fit"))
+_HORIZON = setting("forecast", without=("capacity",))
 _OF_A_FIT = (inputs.window, inputs.estimated_model, *_SEARCH)
 _OF_AN_ORIGIN = (
     inputs.history,
     inputs.model,
     *_SEARCH,
     setting("sample"),
-    setting("forecast"),
+    _HORIZON,
     inputs.location,
     setting("backtest", without=("first", "last", "against")),
 )
@@ -133,7 +134,7 @@ STEPS = {
         "Running the scenarios",
         _plain("scenario"),
         ("posterior",),
-        (setting("scenarios"), setting("forecast")),
+        (setting("scenarios"), _HORIZON),
     ),
     "backtest": Step(
         "Backtesting",

@@ -137,7 +137,8 @@ def test_forecast_and_scenario_share_one_posterior(cli):
     printed = cli("forecast town.toml --weeks 2 --capacity 1 --frozen --json --no-figures").json
     assert (printed["frozen"], printed["capacity"]["probability"]) == (True, 1)
     assert set(pd.read_csv(RUN / "forecast.csv")["horizon"]) == {1, 2}
-    shown = cli("scenario town.toml --start 2021-01-20 --scale beta=0.5 --name half --json")
+    change = "--start 2021-01-20 --scale beta=0.5 --name half"
+    shown = cli(f"scenario town.toml {change} --weeks 2 --frozen --json --no-figures")
     half = shown.json["scenarios"]["half"]
     assert (half["start"], half["scale"]) == ("2021-01-20", {"beta": 0.5})
     assert half["effects"][0]["upper"] < 0

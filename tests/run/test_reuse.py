@@ -31,6 +31,7 @@ def outdated(before, after):
         ({"bootstrap": {"replicates": 9}}, BOOTSTRAPS),
         ({"sample": {"draws": 31}}, SAMPLED | {"backtest"}),
         ({"forecast": {"weeks": 2}}, {"forecast", "scenario", "backtest"}),
+        ({"forecast": {"capacity": 9}}, {"forecast"}),
         ({"scenarios": {"less": {"scale": {"beta": 0.5}}}}, {"scenario"}),
         ({"validate": {"train_days": 30}}, {"validate"}),
         ({"select": {"folds": 1}}, {"select"}),
