@@ -57,6 +57,7 @@ SAMPLE = (
     Flag("sample.tune", int, "Warm-up draws of each chain."),
     Flag("sample.chains", int, "Chains."),
     Flag("sample.target_accept", float, "Raise it towards 1 against divergences."),
+    Flag("sample.retries", int, "Further attempts if the chains fall short."),
     Flag("sample.sampler", str, "Whose NUTS.", metavar="nutpie|pymc"),
 )
 VALIDATE = (

@@ -14,7 +14,6 @@ from bayesepi.errors import InputError, require_known
 from bayesepi.result import Result
 from bayesepi.run import overview
 from bayesepi.run.codec import json_bytes
-from bayesepi.run.current import Current
 from bayesepi.run.folder import OUT_OF_SPACE, Folder
 from bayesepi.run.manifest import Record, versions
 from bayesepi.run.names import safe_names
@@ -145,7 +144,7 @@ class _Batch(Mapping[str, _Job]):
     def __getitem__(self, region: str) -> _Job:
         study, folder = self.regions.study(region), self._folder(region)
         self._running[region] = study
-        current = Current(folder, study)
+        current = Runner(folder, study).current()
         finished = folder.contents(current.valid + ["report"] * current.has_report)
         command = shlex.join(["bayesepi", "report", str(folder.path)])
         return _Job(study, self._steps, finished, command)

@@ -106,6 +106,17 @@ def test_a_region_that_fails_midway_keeps_its_steps(tmp_path, monkeypatch, plain
     assert bayesepi.batch(file, out, workers=1)["finished"] == 2
 
 
+def test_a_step_added_to_one_region_joins_its_report_once(tmp_path, capsys, plain_reports):
+    file, out = write_batch(tmp_path, ["A"], options=FIT_ONLY), tmp_path / "out"
+    words = ["batch", str(file), "--out", str(out), "--workers", "1"]
+    assert main(words) == main(["bootstrap", str(out / "a"), "--replicates", "3"]) == 0
+    for count in (1, 0):
+        capsys.readouterr()
+        assert main(words) == 0
+        assert f"{count} of 1 regions are to be run" in capsys.readouterr().err
+    assert bayesepi.open_run(out / "a").results["bootstrap-dependent"]["replicates"] == 3
+
+
 def test_an_interrupted_batch_says_what_is_missing(tmp_path, monkeypatch):
     def render(study, *_, **__):
         if study.settings.location == "B":
