@@ -65,8 +65,8 @@ def forecast_from(
         "sampling": {key: value for key, value in checks.items() if key != "advice"},
     }
     notes = [
-        "`inc` targets are sums over Sunday to Saturday; the others are Saturday's level. The bands "
-        "are predictive: they include reporting noise.",
+        "`inc` targets are sums over Sunday to Saturday; the others are Saturday's level. The "
+        "bands are predictive: they include reporting noise.",
         *describe_future(study, future),
     ]
     if settings.capacity:
@@ -104,8 +104,8 @@ def describe_future(study: Study, future: Future) -> list[str]:
     observations = {name: study.model.observations[name] for name in future.problem.rows.by_series}
     if totals := [n for n, o in observations.items() if o.cumulative and not o.counts_new]:
         notes.append(
-            f"{', '.join(totals)}: fitted as running totals, so new counts have Poisson noise only. "
-            "A model of the counts themselves, such as `covid`, forecasts them better."
+            f"{', '.join(totals)}: fitted as running totals, so new counts have Poisson noise "
+            "only. A model of the counts themselves, such as `covid`, forecasts them better."
         )
     return notes
 

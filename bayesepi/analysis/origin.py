@@ -31,7 +31,7 @@ def known_before(study: Study, monday: date) -> Study:
 
 
 def forecast_origin(study: Study) -> Result:
-    from bayesepi.bayes.sampling import draw_posterior
+    from bayesepi.bayes.chains import draw_posterior
 
     study, cores = _where_data_are(study), available_cores()
     found = search(study.problem, study.random("restarts"), **study.settings.fit.to_table())

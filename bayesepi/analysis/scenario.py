@@ -99,7 +99,8 @@ def _check(study: Study, title: str, one: Scenario, dates: pd.DatetimeIndex) -> 
         )
         if not lower <= np.min(value) <= np.max(value) <= upper:
             raise InputError(
-                f"The scenario '{title}' takes {name} outside [{lower:g}, {upper:g}]. Change it less."
+                f"The scenario '{title}' takes {name} outside [{lower:g}, {upper:g}]. "
+                "Change it less."
             )
     day = ((one.start or study.settings.end) - study.settings.start).days
     if not 0 <= day < len(dates) - 1:

@@ -26,8 +26,10 @@ def chain_table(labels: list[str], values: np.ndarray) -> pd.DataFrame:
 def convergence(table: pd.DataFrame, statistics: xr.Dataset | xr.DataTree) -> dict[str, Any]:
     rhat, ess = float(table["r_hat"].max()), float(table["ess_bulk"].min())
     divergences = int(statistics["diverging"].values.sum())
+    mixed = rhat <= MOST_RHAT and ess >= LEAST_ESS
     return {
-        "converged": rhat <= MOST_RHAT and ess >= LEAST_ESS and not divergences,
+        "converged": mixed and not divergences,
+        "mixed": mixed,
         "max_rhat": rhat,
         "min_ess_bulk": ess,
         "divergences": divergences,

@@ -13,10 +13,14 @@ _DISPERSION = 2.0  # of the starts, in Laplace standard deviations
 _ATTEMPTS = 40
 _CLEAR_OF_ZERO = 3.0  # in standard deviations, given all else
 _DIFFERENCE = 1e-6
+_DRAWS_PER_VARIABLE = 20
 
 
 class Coordinates:
-    def __init__(self, problem: Problem, point: np.ndarray) -> None:
+    def __init__(
+        self, problem: Problem, point: np.ndarray, draws: np.ndarray | None = None
+    ) -> None:
+        """An earlier run's `draws` correct the approximation, as far as their number allows."""
         self.problem, size = problem, problem.variables.size
         table = problem.variables.table
         # A bounded variable that the data leave open is as wide as a uniform one.
@@ -26,10 +30,17 @@ class Coordinates:
         moves = np.diag(_DIFFERENCE * np.where(self._logged, point, table["typical"]))
         changes = self._scaled(point + moves) - self._scaled(point - moves)
         unscale = np.linalg.inv(changes.T / (2 * np.diag(moves)))
-        root = _inverse_root(unscale.T @ precision @ unscale)
+        origin, root = self._scaled(point), _inverse_root(unscale.T @ precision @ unscale)
+        if draws is not None:
+            scaled, weight = (
+                self._scaled(draws),
+                len(draws) / (len(draws) + _DRAWS_PER_VARIABLE * size),
+            )
+            origin, seen = scaled.mean(axis=0), np.atleast_2d(np.cov(root @ scaled.T))
+            root = _inverse_root(np.linalg.inv(weight * seen + (1 - weight) * np.eye(size))) @ root
         widths = 1 / np.diag(root)
         given = {
-            "origin": self._scaled(point),
+            "origin": origin,
             "regression": -(widths[:, None] * root)[np.tril_indices(size, -1)],
             "widths": widths,
             "logged": self._logged,

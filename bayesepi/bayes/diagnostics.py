@@ -50,6 +50,13 @@ def diagnose(study: Study, posterior: xr.DataTree) -> Result:
         "bands; `one_step_90` predicts each from the one before.",
         _LOO_LIMITS,
     ]
+    used = posterior["sample_stats"].attrs
+    summary["attempts"] = int(used.get("attempts", 1))
+    if summary["attempts"] > 1:
+        notes.append(
+            f"These draws are from attempt {used['attempts']}, as the one before missed the checks. "
+            f"It had target_accept {used['target_accept']:.3g} and kept 1 draw in {used['thin']}."
+        )
     tables = {"posterior": table, "predictive checks": checks}
     return Result(f"{study.title}: posterior", summary, tables, warnings=problems, notes=notes)
 

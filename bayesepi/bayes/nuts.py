@@ -92,12 +92,11 @@ def compiled_model(coordinates: Coordinates) -> Any:
 def run_nuts(
     coordinates: Coordinates, options: SampleOptions, seed: int, workers: int
 ) -> tuple[np.ndarray, xr.Dataset]:
-    """The points by chain and draw, and the sampler's statistics."""
+    """The coordinates by chain and draw, and the sampler's statistics."""
     run = _nutpie if options.sampler == "nutpie" else _pymc
-    settings = options.model_dump(exclude={"sampler"})
+    settings = options.model_dump(exclude={"sampler", "retries"})
     trace = run(coordinates, seed, cores=min(workers, options.chains), **settings)
-    draws = trace["posterior"]["coordinates"].values
-    return coordinates.points(draws), trace["sample_stats"].to_dataset()
+    return trace["posterior"]["coordinates"].values, trace["sample_stats"].to_dataset()
 
 
 def _nutpie(coordinates: Coordinates, seed: int, **settings: Any) -> xr.DataTree:

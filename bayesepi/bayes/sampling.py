@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayesepi import __version__, progress
-from bayesepi.bayes.coordinates import Coordinates
-from bayesepi.bayes.nuts import run_nuts
+from bayesepi.bayes.chains import draw_posterior
 from bayesepi.density import Problem
 from bayesepi.density.noise import draw_rows
 from bayesepi.density.prior import draw_prior
@@ -16,7 +15,6 @@ from bayesepi.density.sections import NORMAL
 from bayesepi.estimate.fit import fitted
 from bayesepi.result import Result
 from bayesepi.study import Study
-from bayesepi.study.options import SampleOptions
 from bayesepi.tasks import available_cores
 
 DIMS = ("chain", "draw")
@@ -63,25 +61,6 @@ def sample(
         "bayesepi_version": __version__,
     }
     return tree
-
-
-def draw_posterior(
-    problem: Problem,
-    point: np.ndarray,
-    settings: SampleOptions,
-    random: np.random.Generator,
-    workers: int = 1,
-) -> tuple[Problem, np.ndarray, xr.Dataset]:
-    """The problem at a step that suits every draw, the points, and the sampler's statistics."""
-    seed = int(random.integers(2**31))
-    while True:
-        progress.say("Sampling by NUTS.")
-        points, statistics = run_nuts(Coordinates(problem, point), settings, seed, workers)
-        finer = problem.refined(points, "at some posterior draws")
-        if finer.solver.steps_per_day == problem.solver.steps_per_day:
-            return problem, points, statistics
-        progress.say(f"Some draws need {finer.solver.steps_per_day} solver steps a day.")
-        problem = finer
 
 
 def _predict(

@@ -27,9 +27,10 @@ _NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9]){0,60}")
 # Results and PyMC models use these beside the model's own names.
 _RESULT_NAMES = {"date", "draw", "chain", "weekday", "noise", "R_0", "R_eff", "method", "bound"}
 _RESULT_NAMES |= {"peak_height", "peak_day", "quantile", "series", "statistic", "arm", "week"}
-_RESULT_NAMES |= {"point", "variable", "replicate"}
+_RESULT_NAMES |= {"point", "variable", "replicate", "loading", "correlation", "eigenvalue"}
+_RESULT_NAMES |= {"direction", "scenario", "week_end"}
 _RESULT_SUFFIXES = {"node", "curve", "step", "date", "weekday", "fitted", "residual", "observed"}
-_RESULT_SUFFIXES |= {"noise", "count_noise", "autocorrelation"}
+_RESULT_SUFFIXES |= {"noise", "count_noise", "autocorrelation", "weekly"}
 _RESERVED = {"N", "t", "pi", REST, *FUNCTION_ARITY, *_RESULT_NAMES}
 
 

@@ -23,6 +23,7 @@ class SampleOptions(Section):
     tune: int = Field(default=600, ge=1, le=100_000)
     chains: int = Field(default=4, ge=2, le=64)
     target_accept: float = Field(default=0.9, gt=0, lt=1)
+    retries: int = Field(default=2, ge=0, le=5)
     sampler: Literal["nutpie", "pymc"] = "nutpie"
 
 

@@ -1,0 +1,70 @@
+"""Running the chains until the solver's step suits every draw, and again if they fall short."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesepi import progress
+from bayesepi.bayes.convergence import chain_table, convergence
+from bayesepi.bayes.coordinates import Coordinates
+from bayesepi.bayes.nuts import run_nuts
+from bayesepi.density import Problem
+from bayesepi.study.options import SampleOptions
+
+# A short run is a trial, and chains that are far apart need another model, not more time.
+_FEWEST_DRAWS_TO_RETRY = 2000
+_HOPELESS_RHAT = 1.3
+
+
+def draw_posterior(
+    problem: Problem,
+    point: np.ndarray,
+    settings: SampleOptions,
+    random: np.random.Generator,
+    workers: int = 1,
+) -> tuple[Problem, np.ndarray, xr.Dataset]:
+    """The problem at a step that suits every draw, the points, and the sampler's statistics.
+
+    The statistics' attributes say what the last attempt used.
+    """
+    attempt, thin, earlier = 1, 1, None
+    while True:
+        longer = settings.model_copy(update={"draws": thin * settings.draws})
+        coordinates, seed = Coordinates(problem, point, earlier), int(random.integers(2**31))
+        draws, statistics = run_nuts(coordinates, longer, seed, workers)
+        points, statistics = coordinates.points(draws[:, ::thin]), _thinned(statistics, thin)
+        finer = problem.refined(points, "at some posterior draws")
+        if finer.solver.steps_per_day > problem.solver.steps_per_day:
+            progress.say(f"Some draws need {finer.solver.steps_per_day} solver steps a day.")
+            problem = finer
+            continue
+        checks = convergence(chain_table(problem.variables.labels, points), statistics)
+        if attempt > settings.retries or not _worth_retrying(checks):
+            used = {"attempts": attempt, "thin": thin, "target_accept": settings.target_accept}
+            return problem, points, statistics.assign_attrs(used)
+        progress.say(
+            f"R-hat {checks['max_rhat']:.3f}, ESS {checks['min_ess_bulk']:.0f} and "
+            f"{checks['divergences']} divergences fall short. Sampling again, more finely."
+        )
+        attempt, earlier = attempt + 1, points.reshape(-1, problem.variables.size)
+        if checks["divergences"]:
+            settings = settings.model_copy(
+                update={"target_accept": 1 - (1 - settings.target_accept) / 4}
+            )
+        if not checks["mixed"]:
+            thin *= 2
+
+
+def _worth_retrying(checks: dict[str, Any]) -> bool:
+    long_enough = checks["draws"] >= _FEWEST_DRAWS_TO_RETRY
+    return not checks["converged"] and long_enough and checks["max_rhat"] < _HOPELESS_RHAT
+
+
+def _thinned(statistics: xr.Dataset, thin: int) -> xr.Dataset:
+    """A kept draw answers for the divergences and steps of those that were dropped after it."""
+    kept = statistics.isel(draw=slice(None, None, thin)).drop_attrs()
+    for name, combine in {"diverging": np.any, "n_steps": np.sum}.items():
+        groups = statistics[name].values.reshape(*kept[name].shape, thin)
+        kept[name] = kept[name].copy(data=combine(groups, axis=-1))
+    return kept
