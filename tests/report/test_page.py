@@ -18,7 +18,7 @@ from bayesepi.report.page import SECTIONS
 
 pytestmark = [pytest.mark.xdist_group("report"), pytest.mark.filterwarnings("error::UserWarning")]
 
-MARKUP = r"<b id='mine'>R&D</b> $\notacommand{$ {{ 7 * 7 }}"
+MARKUP = r"<b id='mine'>R&D</b> $\notacommand{$ {{ 7 * 7 }} 東京"
 
 
 @pytest.fixture(scope="module")

@@ -6,12 +6,14 @@ Nothing here touches pyplot or `rcParams`, so drawing changes nothing for the us
 import io
 import math
 import textwrap
+import warnings
 from typing import Any, Literal
 
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
@@ -40,6 +42,12 @@ SMALL = 8.5
 
 class Canvas(Figure):
     """A figure that a notebook shows even though pyplot was never imported."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with warnings.catch_warnings():
+            # A letter that the font lacks shows as a box, which needs no warning for each.
+            warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from")
+            super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         self.savefig(image := io.BytesIO(), format="png", dpi=100)
