@@ -1,0 +1,101 @@
+"""Clocks, checks of agreement, and the tables of docs/performance.md."""
+
+import os
+import platform
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+type Table = list[list[str]]
+
+_ROUNDS = 15
+_SECONDS_PER_TURN = 0.05
+
+
+def timed[T](work: Callable[[], T]) -> tuple[T, float]:
+    """Its result, and its CPU seconds, with those of any compiler that it ran."""
+
+    def clock() -> float:
+        return time.process_time() + os.times().children_user + os.times().children_system
+
+    began = clock()
+    return work(), clock() - began
+
+
+def race(calls: Mapping[str, Callable[[], Any]]) -> dict[str, float]:
+    """Median CPU seconds per call. The calls take turns, so a busy spell slows them alike."""
+    repeats = {name: _calls_per_turn(call) for name, call in calls.items()}
+    turns: dict[str, list[float]] = {name: [] for name in calls}
+    for _ in range(_ROUNDS):
+        for name, call in calls.items():
+            turns[name].append(_repeated(call, repeats[name]) / repeats[name])
+    return {name: float(np.median(seconds)) for name, seconds in turns.items()}
+
+
+def _repeated(call: Callable[[], Any], count: int) -> float:
+    began = time.process_time()
+    for _ in range(count):
+        call()
+    return time.process_time() - began
+
+
+def _calls_per_turn(call: Callable[[], Any]) -> int:
+    count = 1
+    while _repeated(call, count) < _SECONDS_PER_TURN:
+        count *= 2
+    return count
+
+
+def require_within(limit: float, difference: float, what: str) -> float:
+    if not difference <= limit:
+        sys.exit(f"{what} differs by {difference:.2g}, and may by {limit:g}. No ratio is valid.")
+    return difference
+
+
+def duration(seconds: float) -> str:
+    unit, size = next(((u, s) for u, s in (("s", 1), ("ms", 1e-3)) if seconds >= s), ("µs", 1e-6))
+    return f"{figure(seconds / size)} {unit}"
+
+
+def figure(value: float) -> str:
+    """To three significant digits."""
+    return f"{float(f'{value:.3g}'):,g}"
+
+
+def verdict(met: bool) -> str:
+    return "yes" if met else "**no**"
+
+
+def machine(packages: Iterable[str]) -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    versions = ", ".join(f"{name} {version(name)}" for name in packages)
+    return (
+        f"{named[1] if named else platform.processor()}, {psutil.cpu_count()} cores, "
+        f"{platform.system()}, load {psutil.getloadavg()[1]:.1f}. "
+        f"Python {platform.python_version()}, {versions}."
+    )
+
+
+def publish(name: str, content: Table | str, *, write: bool) -> None:
+    """Print a table or a line. With `write`, it also replaces what follows its mark in the page."""
+    if isinstance(content, str):
+        text = content + "\n"
+    else:
+        header, *body = content
+        text = "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *body))
+    print(text, flush=True)
+    if write:
+        mark, page = f"<!-- measured: {name} -->\n\n", PAGE.read_text("utf-8")
+        if mark not in page:
+            sys.exit(f"{PAGE} has no line {mark.strip()}. Add it, and a blank one after.")
+        before, after = page.split(mark)
+        PAGE.write_text(before + mark + text + re.sub(r"\A(.+\n)*", "", after), "utf-8")

@@ -1,0 +1,1 @@
+"""The rows of peers.py, and what their peers share."""
