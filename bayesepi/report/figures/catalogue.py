@@ -70,7 +70,7 @@ FIGURES = {
         "95% intervals by method",
         "A bar is an interval and a dot its estimate. A method whose assumptions hold, and that "
         "is recommended, is in bold. Narrower is not better: it may only mean that a method "
-        "overlooks something. Profiles are of parameters only.",
+        "overlooks something. Profiles are of parameters only, and may end at a bound.",
     ),
     "widths": _of(
         "compare",
