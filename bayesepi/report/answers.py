@@ -85,11 +85,11 @@ def _fit(findings: Findings) -> tuple[Grade, str, str]:
         held = " to ".join(dict.fromkeys(f"{f(shares.values()):.0%}" for f in (min, max)))
         sentences.append(f"One step ahead, the 90% predictive bands hold {held} of each series.")
     detail = " ".join(sentences)
-    if missed:
-        return "bad", f"Not for {_listed(missed)}.", detail
     if dependent:
         close = min(scores.values(), default=0) >= _POOR_R2
         return "caution", "In outline only." if close else "Poorly.", detail
+    if missed:
+        return "bad", f"Not for {_listed(missed)}.", detail
     if noisy := [name for name, r2 in scores.items() if r2 < _POOR_R2]:
         return "caution", f"Yes, but most of the variation in {_listed(noisy)} is noise.", detail
     return "good", "Yes.", detail

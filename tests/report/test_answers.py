@@ -76,6 +76,12 @@ def test_a_fit_that_stopped_early_is_not_called_converged(sound):
     assert "ran out of iterations" in first.detail
 
 
+def test_predictive_bands_that_miss_the_data_are_a_bad_fit(sound):
+    missing = with_summary(sound, "sample", series={"infected": {"one_step_90": 0.5}})
+    answer = by_section(missing)["fit"]
+    assert (answer.grade, answer.lead) == ("bad", "Not for infected.")
+
+
 def test_what_was_not_run_is_not_answered(sound):
     found = by_section(only(sound, "fit"))
     assert "run `sample`" in found["diagnostics"].detail

@@ -85,7 +85,8 @@ FIGURES = {
         "Profile likelihoods",
         "How much worse the best fit gets (deviance) when one value is held. The data determine "
         "it if the line rises past the dotted threshold on both sides. For a curve, each bar is "
-        "a node's 95% interval, with a triangle where the data leave an end open.",
+        "a node's 95% interval, with a triangle where the data leave an end open. "
+        "A fit that uses priors need not be at the lowest point.",
     ),
     "fisher": _of(
         "identify",
