@@ -17,7 +17,7 @@ IMPORTS, COMPILING, NUTS = "Imports", "Compiling, or loading compiled code", "Sa
 OTHER = "Reading data, storing results"
 # A moment belongs to the first phase that has one of its places on a stack.
 PLACES = {
-    COMPILING: ["compiler_lock.py:_acquire_compile_lock", "bayes/nuts.py:compiled_model"],
+    COMPILING: ["dispatcher.py:compile", "ccallback.py:compile", "bayes/nuts.py:compiled_model"],
     IMPORTS: ["importlib._bootstrap>:_find_and_load"],
     "Fitting": ["estimate/fit.py:fit"],
     "Two bootstraps": ["estimate/bootstrap.py:bootstrap"],

@@ -15,7 +15,7 @@ from bayesepi.estimate.fit import fitted
 from peer import with_numpyro
 
 CHAINS = 2
-DENSITY_ACCURACY = 0.1
+DENSITY_ACCURACY = 0.2
 MEAN_ACCURACY = 4.5  # in Monte Carlo standard errors, for the worst of all variables
 TARGET = 5
 
@@ -52,10 +52,10 @@ def ours(coordinates, options):
     compiling = timed(lambda: compiled_model(coordinates))[1]
     starts, choose = {}, coordinates.start
     coordinates.start = lambda seed: starts.setdefault(seed, choose(seed))
-    (points, statistics), seconds = timed(lambda: run_nuts(coordinates, options, 0, 1))
+    (draws, statistics), seconds = timed(lambda: run_nuts(coordinates, options, 0, 1))
     counts = statistics["n_steps"].values, statistics["diverging"].values
     used = np.array(list(starts.values())[-options.chains :])
-    return Sampled(points, *counts, seconds, compiling), coordinates.points(used)
+    return Sampled(coordinates.points(draws), *counts, seconds, compiling), coordinates.points(used)
 
 
 def theirs(posterior, fit, options, starts):

@@ -11,6 +11,8 @@ jax.config.update("jax_enable_x64", True)
 # JAX's advice for small computations on a CPU.
 jax.config.update("jax_cpu_enable_async_dispatch", False)
 
+DAYS_PER_STEP = 2.0  # of Tsit5; with a controller, of its first step
+
 
 def slopes(nodes):
     return equations.pchip_slopes(nodes, jnp.where, jnp.concatenate)
@@ -29,19 +31,19 @@ def curve(nodes, span):
     return at
 
 
-def solve_by_diffrax(field, start, days, rtol):
+def solve_by_diffrax(field, start, days, controller, most_steps):
+    """A tight limit on steps, with a checkpoint for each, gives its fastest gradient."""
     return diffrax.diffeqsolve(
         diffrax.ODETerm(field),
         diffrax.Tsit5(),
         t0=0.0,
         t1=days - 1.0,
-        dt0=1.0,
+        dt0=DAYS_PER_STEP,
         y0=start,
         saveat=diffrax.SaveAt(ts=jnp.arange(days, dtype=float)),
-        stepsize_controller=diffrax.PIDController(rtol=rtol, atol=1e-3),
-        # A tight limit on steps, with a checkpoint for each, is its fastest gradient.
-        max_steps=128,
-        adjoint=diffrax.RecursiveCheckpointAdjoint(checkpoints=128),
+        stepsize_controller=controller,
+        max_steps=most_steps,
+        adjoint=diffrax.RecursiveCheckpointAdjoint(checkpoints=most_steps),
         throw=False,
     ).ys
 
@@ -99,6 +101,7 @@ def tsit5(problem, rtol=1e-5):
         def field(time, state, _):
             return jnp.array(equations.change(state, p, beta(time), w1(time)))
 
-        return solve_by_diffrax(field, start, problem.solver.days, rtol)
+        controller = diffrax.PIDController(rtol=rtol, atol=1e-3)
+        return solve_by_diffrax(field, start, problem.solver.days, controller, 128)
 
     return _cost_and_gradient(problem, solve)

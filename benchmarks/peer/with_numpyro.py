@@ -1,5 +1,8 @@
 """The posterior of the `covid` model with diffrax and NumPyro. Priors come from the study."""
 
+import math
+
+import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,8 +11,6 @@ from numpyro.infer import MCMC, NUTS
 
 from bayesepi.density.sections import LOG, LOGIT
 from peer import equations, with_jax
-
-RTOL = 1e-5
 
 
 class Posterior:
@@ -58,7 +59,9 @@ class Posterior:
             beta, w1, severity = (curve(time) for curve in curves)
             return jnp.array([*equations.change(state, p, beta, w1, severity), w1 * state[0]])
 
-        path = with_jax.solve_by_diffrax(field, self._start(p), solver.days, RTOL)
+        # Adaptive steps are no faster here, and make the density rough.
+        steps = diffrax.ConstantStepSize(), math.ceil(solver.days / with_jax.DAYS_PER_STEP)
+        path = with_jax.solve_by_diffrax(field, self._start(p), solver.days, *steps)
         return {"hospitalized": path[:, 6], "deaths": path[:, 8], "vaccinated": path[:, 9]}
 
     def _log_likelihood(self, values):
