@@ -173,7 +173,7 @@ def _notes(study: Study) -> list[str]:
         f"Each fit has the {study.settings.backtest.window} days to the Sunday before, and nothing "
         "later. The data are today's revision, which flatters the result beside forecasts made in "
         "real time.",
-        f"`wis` is the weighted interval score; lower is better. `ratio` is {OWN}'s score over that "
-        f"model's on the forecasts that they share, so below 1 {OWN} is better. `{NAIVE}` "
+        f"`wis` is the weighted interval score; lower is better. `ratio` is {OWN}'s score over "
+        f"that model's on the forecasts that they share, so below 1 {OWN} is better. `{NAIVE}` "
         "repeats the last week, with the spread of past weekly changes.",
     ]

@@ -54,7 +54,7 @@ def diagnose(study: Study, posterior: xr.DataTree) -> Result:
     summary["attempts"] = int(used.get("attempts", 1))
     if summary["attempts"] > 1:
         notes.append(
-            f"These draws are from attempt {used['attempts']}, as the one before missed the checks. "
+            f"These draws are from attempt {used['attempts']}, as the one before fell short. "
             f"It had target_accept {used['target_accept']:.3g} and kept 1 draw in {used['thin']}."
         )
     tables = {"posterior": table, "predictive checks": checks}
