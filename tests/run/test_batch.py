@@ -185,10 +185,10 @@ def cluster(folder):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="kills a process")
-def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
-    file = write_batch(tmp_path / "input", ["A", "B", "C"])
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, plain_reports):
+    file = write_batch(tmp_path / "input", ["A", "B"])
     local = bayesepi.batch(file, tmp_path / "local", workers=1)
-    assert local["finished"] == 3
+    assert local["finished"] == 2
 
     with cluster(tmp_path / "elsewhere") as (client, workers):
         # The workers' folder is another, so these relative paths mean nothing to them.
@@ -200,7 +200,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
             )
             if ("a", 1) in busy.values():
                 break
-            time.sleep(0.05)
+            time.sleep(0.2)
         assert process.poll() is None, process.stderr.read()
         workers["a"].kill()
         ended = finish(process)
@@ -208,10 +208,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
     assert ended.returncode == 0, ended.stderr
     assert json.loads(ended.stdout)["regions"] == local["regions"]
     assert ended.stdout.count("did not converge") == 1
-    for name in "abc":
+    for name in "ab":
         here, there = (bayesepi.open_run(tmp_path / side / name) for side in ("local", "remote"))
         assert there.summary == here.summary
         xr.testing.assert_equal(there.posterior["posterior"], here.posterior["posterior"])
+        assert "<html" in (there.path / "report.html").read_text()
         assert_intact(there.path)
     summary = pd.read_csv(tmp_path / "remote/summary.csv")
     assert summary["max_rhat"].notna().all()

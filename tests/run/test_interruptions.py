@@ -1,6 +1,8 @@
 import json
 import os
 import signal
+import sys
+from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -12,16 +14,6 @@ from bayesepi.run.folder import Folder
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
-# The worst moment: a step's first file is in place, and the manifest does not list it yet.
-KILL_WHILE_SAVING = """
-import os, pathlib, signal
-replace = pathlib.Path.replace
-def replace_and_die(self, target):
-    replace(self, target)
-    if {place!r} in target.as_posix():
-        os.kill(os.getpid(), signal.SIGKILL)
-pathlib.Path.replace = replace_and_die
-"""
 PLACES = {
     "study": "/data/",
     "fit": "steps/fit/",
@@ -36,14 +28,36 @@ PLACES = {
 }
 
 
-def test_a_run_killed_in_each_step_ends_as_an_uninterrupted_one(study_file, tmp_path):
+def killed_while_saving(place, words):
+    """At the worst moment: a step's first file is in place, and the manifest does not list it."""
+    # A fork, since ten new processes would spend a minute on imports.
+    if child := os.fork():
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
+    replace = Path.replace
+
+    def replace_and_die(self, target):
+        replace(self, target)
+        if place in target.as_posix():
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    try:
+        Path.replace = replace_and_die
+        signal.alarm(900)
+        main(words)
+    finally:
+        os._exit(1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+def test_a_run_killed_in_each_step_ends_as_an_uninterrupted_one(study_file, tmp_path, monkeypatch):
+    # What the report is given, in place of seconds of drawing.
+    monkeypatch.setattr("bayesepi.report.page.render", lambda _, results, *a, **k: repr(results))
     whole, killed = tmp_path / "whole", tmp_path / "killed"
     assert main(["run", str(study_file), "--out", str(whole)]) == 0
     finished, kept = [], {}
     for step, place in PLACES.items():
-        before = KILL_WHILE_SAVING.format(place=place)
-        ended = finish(start("run", study_file, "--out", killed, before=before))
-        assert ended.returncode == -signal.SIGKILL, ended.stderr
+        assert killed_while_saving(place, ["run", str(study_file), "--out", str(killed)]), step
         stored = records(killed)
         assert [name for name in stored if name != "summary"] == finished
         now = versions_of(killed)
@@ -54,7 +68,8 @@ def test_a_run_killed_in_each_step_ends_as_an_uninterrupted_one(study_file, tmp_
 
     assert kept.items() <= versions_of(killed).items()
     assert_intact(killed)
-    assert (killed / "summary.json").read_text() == (whole / "summary.json").read_text()
+    for name in ("summary.json", "report.html"):
+        assert (killed / name).read_bytes() == (whole / name).read_bytes()
     expected, found = bayesepi.open_run(whole), bayesepi.open_run(killed)
     for group in ("posterior", "posterior_predictive", "derived"):
         xr.testing.assert_equal(found.posterior[group], expected.posterior[group])
