@@ -66,6 +66,12 @@ def list_compiled(names: list[str]) -> None:
     event.register("numba:run_pass", Lowering())
 
 
+def peak_memory() -> int:
+    """Resident bytes of this process."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
 def main() -> int:
     wall, cpu, compiled, finished = Counter(), Counter(), [], threading.Event()
     watcher = threading.Thread(target=watch, args=(wall, cpu, finished), daemon=True)
@@ -76,9 +82,7 @@ def main() -> int:
     status = command(sys.argv[2:])
     finished.set()
     watcher.join()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    memory = peak if sys.platform == "darwin" else 1024 * peak
-    record = {"wall": wall, "cpu": cpu, "compiled": compiled, "memory": memory}
+    record = {"wall": wall, "cpu": cpu, "compiled": compiled, "memory": peak_memory()}
     Path(sys.argv[1]).write_text(json.dumps(record), "utf-8")
     return status
 
