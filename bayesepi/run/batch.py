@@ -15,9 +15,9 @@ from bayesepi.result import Result
 from bayesepi.run import overview
 from bayesepi.run.codec import json_bytes
 from bayesepi.run.folder import OUT_OF_SPACE, Folder
-from bayesepi.run.manifest import Record, versions
+from bayesepi.run.manifest import BATCH, Record, versions
 from bayesepi.run.names import safe_names
-from bayesepi.run.opening import BATCH, SUMMARY, Run
+from bayesepi.run.opening import SUMMARY, Run
 from bayesepi.run.regions import Regions
 from bayesepi.run.runner import REPORT, Runner
 from bayesepi.run.steps import STEPS, checks_of

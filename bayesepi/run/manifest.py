@@ -16,6 +16,8 @@ from bayesepi.errors import InputError
 
 FORMAT = 1
 MANIFEST = "manifest.json"
+BATCH = "batch"
+"""The record that marks the top folder of a batch."""
 _PACKAGES = ("arviz", "numba", "numpy", "nutpie", "pandas", "pymc", "pytensor", "scipy", "xarray")
 _ELSEWHERE = "Move it, or choose another folder with --out."
 

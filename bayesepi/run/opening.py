@@ -11,15 +11,13 @@ from bayesepi.errors import InputError
 from bayesepi.result import Result
 from bayesepi.run.codec import json_bytes
 from bayesepi.run.folder import Folder
-from bayesepi.run.manifest import Record
+from bayesepi.run.manifest import BATCH, Record
 from bayesepi.run.resolved import load_saved_study, save_study, saved_steps, saved_study_file
 from bayesepi.run.runner import REPORT, Runner
 from bayesepi.run.steps import MAIN_STEPS
 from bayesepi.study import Study
 
 SUMMARY = "summary.json"
-BATCH = "batch"
-"""The record that marks the top folder of a batch."""
 
 
 def open_run(

@@ -8,9 +8,10 @@ import pandas as pd
 import tomli_w
 
 from bayesepi.data import SeriesSource
+from bayesepi.errors import InputError
 from bayesepi.run.codec import json_bytes
 from bayesepi.run.folder import Folder
-from bayesepi.run.manifest import Files, Record, is_run_folder, versions
+from bayesepi.run.manifest import BATCH, Files, Record, is_run_folder, versions
 from bayesepi.run.names import safe_names
 from bayesepi.study import Study, load_study
 from bayesepi.study.settings import MODEL_CHANGES
@@ -47,6 +48,10 @@ def folder_of(path: Path) -> Path | None:
     """The run folder that `path` is, or whose saved study it is."""
     for folder in (path, *path.parents[:2]):
         if is_run_folder(folder):
+            if path == folder and BATCH in Folder(folder).records:
+                raise InputError(
+                    f"{folder} holds a batch. Name its study file, or one region's folder in it."
+                )
             saved = {folder / f for r in Folder(folder).records.values() for f in r.files}
             studies = {file for file in saved if file.name == STUDY}
             if path in studies or (studies and path == folder):

@@ -16,10 +16,12 @@ def connected(address: str | None) -> Iterator[Any]:
         return
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'bayesepi[dask]'.") from None
     progress.say(f"Connecting to {address}.")
     try:
+        resolve_address(address)  # a client that fails on a malformed one takes a minute to close
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(

@@ -150,12 +150,14 @@ def test_region_names_stay_text(tmp_path, plain_reports):
         assert (out / row["folder"] / "report.html").read_text() == f"land: {name}"
 
 
-def test_a_batch_and_a_single_run_do_not_share_a_folder(tmp_path, study, plain_reports):
+def test_a_batch_and_a_single_run_do_not_share_a_folder(tmp_path, study, capsys, plain_reports):
     file = write_batch(tmp_path, ["A"], options=FIT_ONLY)
     bayesepi.batch(file, tmp_path / "many", workers=1)
     bayesepi.open_run(tmp_path / "one", study).step("fit")
     with pytest.raises(bayesepi.InputError, match="holds a batch"):
         bayesepi.open_run(tmp_path / "many", study).step("fit")
+    assert main(["fit", str(tmp_path / "many")]) == 2
+    assert "holds a batch" in capsys.readouterr().err
     with pytest.raises(bayesepi.InputError, match="holds a single run"):
         bayesepi.batch(file, tmp_path / "one")
 

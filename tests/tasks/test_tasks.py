@@ -111,6 +111,13 @@ def test_an_absent_scheduler_is_refused():
             pass
 
 
+@pytest.mark.parametrize("address", ["nonsense://", "127.0.0.1", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_is_refused_before_any_client_is_made(address, monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("distributed"), "Client", lambda *_, **__: 1 / 0)
+    with pytest.raises(InputError, match="tcp://HOST:8786"), connected(address):
+        pass
+
+
 def test_a_missing_dask_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"bayesepi\[dask\]"), connected("unused"):
