@@ -143,7 +143,13 @@ def _outline(run: Run) -> Result:
     """summary.json, with a line for each main finding."""
     summary, rows = run.summary, {}
     if fit := summary.get("fit"):
-        scores = [f"{k} {m['r2']:.4f}" for k, m in fit["metrics"].items() if m["r2"] is not None]
+        # A running total flatters any fit.
+        scores = [
+            f"new {name} {cell_text(m['r2_new_counts'])}"
+            if "r2_new_counts" in m
+            else f"{name} {cell_text(m['r2'])}"
+            for name, m in fit["metrics"].items()
+        ]
         rows["fit"] = f"{fit['status']}; cost {fit['cost']:.6g}; R² {', '.join(scores)}"
     for name in ("bootstrap-paper", "bootstrap-dependent"):
         if found := summary.get(name):

@@ -82,7 +82,9 @@ STEPS = {
     "bootstrap-paper": _bootstrap("paper"),
     "bootstrap-dependent": _bootstrap("dependent"),
     "identify": Step("Checking identifiability", _plain("identify"), ("fit",)),
-    "posterior": Step("", _sample, ("fit",), (inputs.model, setting("sample"))),
+    "posterior": Step(
+        "Preparing the sampler", _sample, ("fit",), (inputs.model, setting("sample"))
+    ),
     "sample": Step("Checking the posterior", _plain("diagnose"), ("posterior",)),
     "compare": Step(
         "Comparing the intervals",

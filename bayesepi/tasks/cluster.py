@@ -21,7 +21,9 @@ def connected(address: str | None) -> Iterator[Any]:
         raise InputError("--scheduler needs Dask: pip install 'bayesepi[dask]'.") from None
     progress.say(f"Connecting to {address}.")
     try:
-        resolve_address(address)  # a client that fails on a malformed one takes a minute to close
+        # A client that fails on a malformed address takes a minute to close.
+        if resolve_address(address).endswith(":0"):
+            raise ValueError("it has no port")
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(

@@ -103,6 +103,7 @@ def test_bad_options_are_refused(options):
 
 
 def test_an_absent_scheduler_is_refused():
+    pytest.importorskip("distributed")  # first, since it adds the settings changed below
     dask = pytest.importorskip("dask")
     with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         silent.bind(("127.0.0.1", 0))  # ours, and not listening
