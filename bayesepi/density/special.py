@@ -2,12 +2,12 @@
 
 import math
 
-from bayesepi.solver.native import inner
+from bayesepi.solver.native import inlined
 
 _STIRLING_FROM = 8.0
 
 
-@inner
+@inlined
 def log_gamma_and_digamma(x: float) -> tuple[float, float]:
     """Both from one logarithm, to about 1e-11, less the constant log(2 pi) / 2 in the first."""
     product, reciprocals = 1.0, 0.0

@@ -27,8 +27,9 @@ def linearize(model: Model, values: Mapping[str, Any]) -> tuple[np.ndarray, np.n
         raise InputError("Reproduction numbers need the model's `infected = [...]` compartments.")
     position = {name: i for i, name in enumerate(model.infected)}
     shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
-    infections = np.zeros((*shape, len(position), len(position)))
-    transitions = np.zeros_like(infections)
+    # Each entry's values lie together in memory, which is how they are written and used.
+    entries = np.zeros((2, len(position), len(position), *shape))
+    infections, transitions = np.moveaxis(entries, (1, 2), (-2, -1))
     uninfected = {**values, **dict.fromkeys(position, 0.0)}
     for name, column in position.items():
         rates = model.rates(uninfected | {name: _COMPLEX_STEP * 1j})
@@ -49,12 +50,13 @@ def effective_reproduction_number(model: Model, values: Mapping[str, Any]) -> np
     """The spectral radius of the next-generation matrix, at the state in `values`."""
     infections, transitions = linearize(model, values)
     # Only compartments that receive new infections contribute eigenvalues.
-    receiving = np.flatnonzero(infections.any(axis=-1).reshape(-1, len(model.infected)).any(axis=0))
+    receiving = np.flatnonzero([row.any() for row in np.moveaxis(infections, -2, 0)])
     if not receiving.size:
         return np.zeros(infections.shape[:-2])
     try:
         entering = np.eye(len(model.infected))[:, receiving]
-        matrix = infections[..., receiving, :] @ np.linalg.solve(transitions, entering)
+        days = _solve_each(transitions, entering)
+        matrix = np.einsum("...ij,...jk->...ik", infections[..., receiving, :], days)
         if receiving.size == 1:
             return np.abs(matrix[..., 0, 0])
         return np.abs(np.linalg.eigvals(matrix)).max(axis=-1)
@@ -63,6 +65,25 @@ def effective_reproduction_number(model: Model, values: Mapping[str, Any]) -> np
             "The reproduction number is undefined, because people never leave one of "
             f"{', '.join(model.infected)}. Give it a way out, or take it off `infected`."
         ) from None
+
+
+def _solve_each(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Elimination on all matrices at once: LAPACK's call for each costs more than the work.
+
+    No more can arrive from a compartment than leaves it, so rows rarely need exchanging.
+    """
+    left = np.moveaxis(matrices, (-2, -1), (0, 1)).copy()
+    solution = np.multiply.outer(right, np.ones(matrices.shape[:-2]))
+    for k, pivot in enumerate(left):
+        if not ((pivot[k] > 0) & (np.abs(left[k:, k]) <= 2 * pivot[k])).all():
+            return np.linalg.solve(matrices, right)
+        solution[k] /= pivot[k]
+        pivot[k + 1 :] /= pivot[k]
+        for i, row in enumerate(left):
+            if i != k and row[k].any():
+                solution[i] -= row[k] * solution[k]
+                row[k + 1 :] -= row[k] * pivot[k + 1 :]
+    return np.moveaxis(solution, (0, 1), (-2, -1))
 
 
 def fully_susceptible(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ declare(CURVE, curves=1)
 declare("f8", values=1, inputs=1, prepared=1, slopes=2, grid=2, tape=2, trajectory=2)
 declare("f8", d_values=1, d_inputs=1, d_prepared=1, d_grid=2, d_trajectory=2)
 declare("f8", unit_nodes=1, unit_slopes=2, unit_grid=1)
-declare("f8", t_inputs=2, t_prepared=2, t_grid=3, jacobian=4)
+declare("f8", t_inputs=2, t_prepared=2, t_grid=3, jacobian=4, t_rows=2)
 
 
 @inner
@@ -97,9 +97,10 @@ def adjoint(m: Any) -> None:
 
 
 @inner
-def _seed_lane(m: Any, place: int, lane: int) -> None:
+def _seed_lane(m: Any, place: int, lane: int) -> int:
+    """Returns a day before which the input at `place` has no effect."""
     m.t_inputs[place, lane] = 1.0
-    unit_grid, t_grid = m.unit_grid, m.t_grid
+    unit_grid, t_grid, day = m.unit_grid, m.t_grid, 0
     for i, curve in enumerate(m.curves):
         if curve.first <= place < curve.end:
             m.t_inputs[curve.slot, lane] = place == curve.first
@@ -110,19 +111,26 @@ def _seed_lane(m: Any, place: int, lane: int) -> None:
             _switch_on(unit_grid, curve.onset, m.steps[0])
             for point in range(len(unit_grid)):
                 t_grid[i, point, lane] = unit_grid[point]
+            # A node moves the curve from two nodes before it.
+            day = int(max(place - curve.first - 2, 0) / (2 * m.steps[0] * curve.rate))
+    return day
 
 
 @inner
 def jacobian(m: Any) -> None:
     """After `solve`: value i's effect on the series is `jacobian[i // LANES, :, :, i % LANES]`."""
+    points, days, steps, _ = _sizes(m)
     for group in range(len(m.jacobian)):
         clear(m.t_inputs)
         clear(m.t_grid)
+        day = days - 1  # the days before it keep the zeros of a fresh block
         for lane in range(min(LANES, len(m.places) - group * LANES)):
-            _seed_lane(m, m.places[group * LANES + lane], lane)
+            day = min(day, _seed_lane(m, m.places[group * LANES + lane], lane))
         call(m.functions[PREPARE_TANGENT], (m.inputs, m.t_inputs, m.t_prepared), ())
-        arrays = (m.prepared, m.grid, m.tape, m.t_prepared, m.t_grid, m.jacobian[group])
-        call(m.functions[TANGENT], arrays, _sizes(m))
+        step, out = day * steps, m.jacobian[group, day:]
+        grid, t_grid = m.grid[0, 2 * step :], m.t_grid[0, 2 * step :]
+        arrays = (m.prepared, grid, m.tape[step:], m.t_prepared, t_grid, out)
+        call(m.functions[TANGENT], arrays, (points, days - day, steps, day))
 
 
 @entry

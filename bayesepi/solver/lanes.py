@@ -31,7 +31,10 @@ def _spread(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(single, single, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
-def _element(builder: Any, pointer: Any, index: Any) -> Any:
+def _element(context: Any, builder: Any, kind: Any, pointer: Any, index: Any) -> Any:
+    """The `index`th eight numbers behind a pointer, or of a contiguous array."""
+    if isinstance(kind, types.Array):
+        pointer = context.make_array(kind)(context, builder, pointer).data
     first = builder.gep(pointer, [builder.mul(index, index.type(LANES))])
     return builder.bitcast(first, _VECTOR.as_pointer())
 
@@ -39,7 +42,7 @@ def _element(builder: Any, pointer: Any, index: Any) -> Any:
 @intrinsic
 def load(_: Any, pointer: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_element(builder, *arguments), align=8)
+        return builder.load(_element(context, builder, pointer, *arguments), align=8)
 
     return _lanes(pointer, types.int64), build
 
@@ -47,7 +50,8 @@ def load(_: Any, pointer: Any, index: Any) -> Any:
 @intrinsic
 def store(_: Any, pointer: Any, index: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(_spread(builder, arguments[2]), _element(builder, *arguments[:2]), align=8)
+        place = _element(context, builder, pointer, *arguments[:2])
+        builder.store(_spread(builder, arguments[2]), place, align=8)
 
     return types.void(pointer, types.int64, value), build
 
@@ -67,5 +71,5 @@ def _define(function: Any, instruction: str, *signatures: tuple[Any, ...]) -> No
 
 
 _define(operator.add, "fadd", (_lanes, _lanes))
-_define(operator.mul, "fmul", (types.float64, _lanes))
+_define(operator.mul, "fmul", (types.float64, _lanes), (_lanes, _lanes))
 _define(operator.neg, "fneg", (_lanes,))

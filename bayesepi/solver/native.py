@@ -24,6 +24,7 @@ from bayesepi.paths import cache_folder
 
 # Infinities and NaN keep their meaning: they mark a failed solve.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
+_HIDDEN = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 _PACKAGES_WITH_KERNELS = ("solver", "density", "estimate")
 
 
@@ -60,8 +61,12 @@ def compiling() -> Iterator[None]:
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel that only other kernels call. It cannot allocate."""
-    hidden = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(**_OPTIONS, **hidden)(function)
+    return numba.njit(**_OPTIONS, **_HIDDEN)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """An `inner` kernel so short that a call would cost more than its work."""
+    return numba.njit(**_OPTIONS, **_HIDDEN, forceinline=True)(function)
 
 
 def entry(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -18,6 +19,8 @@ from bayesepi.solver.memory import pack, section
 from bayesepi.solver.scheme import constant_names, curve_names, state_names
 
 _DRAWS_AT_ONCE = 100
+_TANGENT_ROWS = 64
+_compiled: WeakKeyDictionary["Solver", Compiled] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,10 @@ class Solver:
 
     @property
     def compiled(self) -> Compiled:
-        return compile_model(self.model, self.free)
+        # Kept outside the solver, which may be sent to a process with other addresses.
+        if self not in _compiled:
+            _compiled[self] = compile_model(self.model, self.free)
+        return _compiled[self]
 
     def node_days(self, name: str) -> np.ndarray:
         return np.linspace(0, self.span, len(self.starts[name]))
@@ -180,7 +186,7 @@ class Solver:
         """Fresh memory for the kernels, with any further sections."""
         compiled, (own, inputs) = self.compiled, self._layout
         prepared, points = compiled.prepared_size, 2 * self.steps_per_day * (self.days - 1) + 1
-        shapes = {
+        shapes: dict[str, tuple[int, ...]] = {
             "values": (self.size,),
             "prepared": (prepared,),
             "grid": (len(own["curves"]), points),
@@ -189,15 +195,18 @@ class Solver:
         shapes |= {f"d_{name}": shape for name, shape in shapes.items()}
         shapes |= {"d_inputs": (inputs,), "slopes": (inputs, 3)}
         shapes["tape"] = (points // 2 + 1, len(state_names(self.model)))
+        shapes |= scratch or {}
         if jacobian:
             shapes |= {"unit_nodes": (inputs,), "unit_slopes": (inputs, 3), "unit_grid": (points,)}
             shapes |= {"t_inputs": (inputs, LANES), "t_prepared": (prepared, LANES)}
             shapes["t_grid"] = (*shapes["grid"], LANES)
             groups = -(-self.size // LANES)
             shapes["jacobian"] = (groups, self.days, len(self.model.observations), LANES)
+            # Rows of derivatives by all the values, a longer vector's tail included.
+            shapes["t_rows"] = (_TANGENT_ROWS, -(-shapes["values"][0] // LANES) * LANES)
         # The addresses come first, where an Op can replace them with those of its process.
         sections = {"functions": compiled.addresses, **own, **(given or {})}
-        return pack(sections, shapes | dict(scratch or {}))
+        return pack(sections, shapes)
 
     @cached_property
     def _layout(self) -> tuple[dict[str, np.ndarray], int]:
