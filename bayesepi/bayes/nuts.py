@@ -21,6 +21,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesepi import progress
+from bayesepi.bayes import direct
 from bayesepi.bayes.coordinates import Coordinates
 from bayesepi.bayes.kernels import density_kernel
 from bayesepi.bayes.linking import call_from_python, link
@@ -80,6 +81,8 @@ def compact_model(coordinates: Coordinates) -> pm.Model:
 
 
 def compiled_model(coordinates: Coordinates) -> Any:
+    if direct.suits_nutpie():
+        return direct.for_nutpie(coordinates)
     problem = coordinates.problem
     key = problem.solver.compiled.name, problem.variables.size
     if key not in _compiled:
