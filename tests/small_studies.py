@@ -140,3 +140,19 @@ def differences(function, point, sizes=None):
     """Central differences by each variable, along the first axis."""
     moves = np.diag(1e-5 * (np.abs(point) + 1 if sizes is None else sizes))
     return np.array([(function(point + m) - function(point - m)) / (2 * m.sum()) for m in moves])
+
+
+@cache
+def sampled_parabola():
+    """A regression with independent errors: its values, study, fit and posterior."""
+    values = noisy_parabola()
+    study = parabola_study(values)
+    fit = bayesepi.fit(study)
+    return values, study, fit, bayesepi.sample(study, fit)
+
+
+@cache
+def sampled_demo():
+    study = bayesepi.load_study("demo")
+    fit = bayesepi.fit(study)
+    return study, fit, bayesepi.sample(study, fit)

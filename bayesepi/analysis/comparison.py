@@ -20,7 +20,7 @@ from bayesepi.density import Problem
 from bayesepi.density.quantities import LEVEL, intervals
 from bayesepi.estimate import residuals, verdicts
 from bayesepi.estimate.active import constrained
-from bayesepi.estimate.bootstrap import bootstrap
+from bayesepi.estimate.bootstrap import bootstrap, too_few
 from bayesepi.estimate.fit import fit as fit_study
 from bayesepi.estimate.fit import fitted
 from bayesepi.estimate.identify import identify
@@ -42,8 +42,8 @@ def compare(
     """95% intervals from each bootstrap, Fisher information, profiles and the posterior.
 
     What is not given is computed. The data hold every parameter and derived quantity along
-    `method` and `bound` (lower, estimate, upper), NaN where a method gives none. They are bands
-    for the mean; predictive bands are in the posterior.
+    `interval` (the method) and `bound` (lower, estimate, upper), NaN where a method gives none.
+    They are bands for the mean; predictive bands are in the posterior.
     """
     fit = fit or fit_study(study)
     if posterior is None:
@@ -80,8 +80,11 @@ def compare(
         f"Widths are relative to the {evidence.recommended}'s, and overlap is the share of the two "
         "intervals' span that both hold. For a curve, both are medians over the days.",
     ]
+    warnings = checks["advice"] + too_few(
+        min((r["replicates"] for r in bootstraps), default=np.inf)
+    )
     tables = {"methods": overview, "intervals": table, "verdicts": judged}
-    return Result(f"{study.title}: intervals", summary, tables, data, checks["advice"], notes)
+    return Result(f"{study.title}: intervals", summary, tables, data, warnings, notes)
 
 
 def _side_by_side(
@@ -104,8 +107,8 @@ def _side_by_side(
             if name in ends[method]:
                 values[i, ::2] = ends[method][name].values
                 values[i, 1] = draws[name].median(_DRAWS) if method == POSTERIOR else estimate
-        found[name] = (("method", "bound", *estimate.dims), values)
-    return xr.Dataset(found, {**centre.coords, "method": methods, "bound": ENDS})
+        found[name] = (("interval", "bound", *estimate.dims), values)
+    return xr.Dataset(found, {**centre.coords, "interval": methods, "bound": ENDS})
 
 
 def _profile_ends(problem: Problem, identification: Result) -> xr.Dataset:
@@ -120,7 +123,7 @@ def _profile_ends(problem: Problem, identification: Result) -> xr.Dataset:
 
 def _compared(problem: Problem, data: xr.Dataset) -> dict[str, np.ndarray]:
     """Each quantity's values by method, bound, and day (one, for a single number)."""
-    methods, free = data.sizes["method"], problem.solver.free
+    methods, free = data.sizes["interval"], problem.solver.free
     nodes = np.concatenate([data[name].values.reshape(methods, 3, -1) for name in free], axis=-1)
     found = {problem.variables.labels[k]: nodes[..., [k]] for k in range(problem.solver.size)}
     for name in (*(f"{name}_curve" for name in free), "R_eff", "peak_height", "peak_day"):
@@ -132,7 +135,7 @@ def _compared(problem: Problem, data: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _table(problem: Problem, data: xr.Dataset, evidence: Evidence) -> pd.DataFrame:
-    methods, rows = data["method"].values.tolist(), []
+    methods, rows = data["interval"].values.tolist(), []
     for quantity, values in _compared(problem, data).items():
         reference = values[methods.index(evidence.recommended)]
         for method, own in zip(methods, values, strict=True):
@@ -140,6 +143,9 @@ def _table(problem: Problem, data: xr.Dataset, evidence: Evidence) -> pd.DataFra
                 continue
             ratio, overlap = agreement(own[::2], reference[::2])
             lower, estimate, upper = own[:, 0] if own.shape[1] == 1 else [np.nan] * 3
+            valid, reason = evidence.is_valid(quantity, method), ""
+            if valid and quantity == "peak_day" and method == FISHER and lower == upper:
+                valid, reason = False, "invalid: the peak lies on the window's edge"
             rows.append(
                 {
                     "quantity": quantity,
@@ -147,10 +153,10 @@ def _table(problem: Problem, data: xr.Dataset, evidence: Evidence) -> pd.DataFra
                     "estimate": estimate,
                     "lower": lower,
                     "upper": upper,
-                    "valid": evidence.is_valid(quantity, method),
+                    "valid": valid,
                     "width_ratio": ratio,
                     "overlap": overlap,
-                    "reason": evidence.reason(quantity, method, ratio, overlap),
+                    "reason": reason or evidence.reason(quantity, method, ratio, overlap),
                 }
             )
     return pd.DataFrame(rows)

@@ -80,7 +80,7 @@ class Evidence:
         if method in (PAPER, DEPENDENT) and ratio < 1 and self.constrained:
             return f"replicates stay at the constraint on {_some(self.constrained)}"
         if method == PAPER and self.fit_has_priors:
-            return "it keeps the priors and the noise fixed in every replicate"
+            return "it keeps the priors fixed in every replicate"
         if method == PROFILE and self.fit_has_priors:
             return "it uses the likelihood alone, without the priors"
         if method == FISHER:

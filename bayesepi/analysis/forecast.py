@@ -96,6 +96,9 @@ def describe_future(study: Study, future: Future) -> list[str]:
     if study.settings.forecast.frozen:
         return ["The curves are frozen at their last values, so the bands are too narrow."]
     notes = ["The curves go on as random walks."] if future.nodes else []
+    for name in future.nodes:
+        if (walk := study.model.parameters[name].walk) and walk.settling:
+            notes[0] += f" Each week {name} drifts {walk.settling:.0%} of its way to R_eff = 1."
     if unwalked := [name for name in future.nodes if not study.model.parameters[name].walk]:
         notes.append(
             f"The model gives {', '.join(unwalked)} no `walk`, so the steps are as large as those "

@@ -77,7 +77,7 @@ def read_forecasts(path: Path, targets: list[str], location: str) -> pd.DataFram
     made = pd.to_datetime(read_dates(table, table.column(names["reference_date"]), None))
     ends = pd.to_datetime(read_dates(table, table.column("target_end_date"), None))
     # Hubs date a round on its Monday, or on the weekend before.
-    monday = made - pd.to_timedelta((made.dt.weekday + 2) % 7 - 2, unit="D")
+    monday = made - pd.to_timedelta((made.dt.day_of_week + 2) % 7 - 2, unit="D")
     models = [name for name in ("model_id", "model") if header_key(name) in present]
     found = pd.DataFrame(
         {

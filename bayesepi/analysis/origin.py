@@ -47,15 +47,15 @@ def forecast_origin(study: Study) -> Result:
 
 def _where_data_are(study: Study) -> Study:
     """Without optional series that are silent, and no earlier than the needed ones begin."""
-    start, end, readings = study.settings.start, study.settings.end, {}
+    end, firsts, needed = study.settings.end, {}, []
     for name, reading in study.readings.items():
-        days = reading.values.dropna().index
-        optional = study.model.observations[name].optional
+        days, optional = reading.values.dropna().index, study.model.observations[name].optional
         if len(days) and (end - days[-1].date()).days <= _OLDEST_REPORT:
-            readings[name] = reading
-            start = start if optional else max(start, days[0].date())
+            firsts[name] = days[0].date()
+            needed += [] if optional else [firsts[name]]
         elif not optional:
             raise InputError(f"{name} has no report in the two weeks to {end}.")
-    if not readings or (end - start).days + 1 < _FEWEST_DAYS:
+    start = max(study.settings.start, min(firsts.values(), default=end), *needed)
+    if (end - start).days + 1 < _FEWEST_DAYS:
         raise InputError(f"The data have fewer than {_FEWEST_DAYS} days up to {end}.")
-    return replace(study.change(start=start), readings=readings)
+    return replace(study.change(start=start), readings={n: study.readings[n] for n in firsts})

@@ -13,7 +13,7 @@ def weighted_interval_score(
     observed: np.ndarray, quantiles: np.ndarray, levels: np.ndarray
 ) -> np.ndarray:
     """Twice the mean pinball loss, which is the hubs' score if `levels` pair up around 0.5."""
-    losses = quantile_score(observed[..., None], quantiles, levels, backend="numpy")
+    losses = quantile_score(observed[..., None], quantiles, levels)
     return 2 * losses.mean(axis=-1)
 
 

@@ -57,7 +57,7 @@ def _row_means(problem: Problem, name: str, path: Any, found: dict[str, Any]) ->
     effects = pt.ones(problem.solver.days)
     if f"{name}_weekday" in found:
         weekdays = pt.exp(found[f"{name}_weekday"])
-        effects = (weekdays / weekdays.mean())[problem.dates.weekday.to_numpy()]
+        effects = (weekdays / weekdays.mean())[problem.dates.day_of_week.to_numpy()]
     if not problem.model.observations[name].counts_new:
         return (path * effects)[last]
     totals = pt.concatenate([[0.0], pt.cumsum(pt.diff(path) * effects[1:])])

@@ -14,24 +14,20 @@ from bayesepi.density.prior import draw_walks
 from bayesepi.density.variables import Group, Variables
 from bayesepi.model.parameter import from_scale, to_scale
 
-_LAWS = {"normal": pm.Normal, "lognormal": pm.LogNormal, "logitnormal": pm.LogitNormal}
-
 
 def add_prior(name: str, group: Group, start: np.ndarray) -> Any:
-    """For a scalar or weekday effects."""
-    prior, (lower, upper) = group.prior, group.bounds
-    options = {"initval": start, "dims": group.dimension}
-    if prior.distribution == "uniform":
-        return pm.Uniform(name, lower, upper, **options)
-    ends = to_scale(prior.scale, np.array(group.bounds))
-    if not np.isfinite(ends).any():
-        return _LAWS[prior.distribution](name, prior.location, prior.sigma, **options)
+    """For a scalar or weekday effects.
+
+    `start` is its support point, as an `initval` would bar `pm.do` and `pm.observe`.
+    """
     return pm.CustomDist(
         name,
         logp=partial(_scalar_logp, group),
         random=partial(_scalar_draws, group),
-        default_transform=_Bounded(group, 0.0),
-        **options,
+        support_point=partial(_constant, start),
+        default_transform=_Bounded(group),
+        class_name=group.prior.distribution.capitalize(),
+        dims=group.dimension,
     )
 
 
@@ -48,10 +44,15 @@ def add_curve(variables: Variables, name: str, start: np.ndarray, step: Any, fac
         signature="(),(),(n)->(n)",
         logp=partial(_curve_logp, variables, name),
         random=partial(_curve_draws, variables, name),
-        default_transform=_Bounded(group, float(elasticity)),
-        initval=start,
+        default_transform=_Bounded(group, float(elasticity), is_curve=True),
+        support_point=partial(_constant, start),
+        class_name="Curve",
         dims=group.dimension,
     )
+
+
+def _constant(start: np.ndarray, variable: Any, *_: Any) -> Any:
+    return pt.full_like(variable, start)
 
 
 def _support(group: Group) -> tuple[float, float]:
@@ -65,11 +66,11 @@ class _Bounded(Transform):
 
     name = "bounded"
 
-    def __init__(self, group: Group, elasticity: float) -> None:
+    def __init__(self, group: Group, elasticity: float = 0.0, *, is_curve: bool = False) -> None:
         lower, upper = (end if math.isfinite(end) else None for end in _support(group))
         bounded = lower is not None or upper is not None
         self.interval = pm.distributions.transforms.Interval(lower, upper) if bounded else None
-        self.order, self.elasticity, self.is_curve = group.order, elasticity, bool(group.dimension)
+        self.order, self.elasticity, self.is_curve = group.order, elasticity, is_curve
         # An upper bound alone makes the interval's map decreasing.
         self.order *= -1 if lower is None and bounded else 1
 
@@ -106,17 +107,21 @@ def _on_scale(group: Group, value: Any) -> tuple[Any, Any]:
     if group.prior.scale == "log":
         return pt.log(value), outside - pt.log(value)
     if group.prior.scale == "logit":
-        return pt.logit(value), outside - pt.log(value) - pt.log1p(-value)
+        return pt.log(value) - pt.log1p(-value), outside - pt.log(value) - pt.log1p(-value)
     return value, outside
 
 
 def _scalar_logp(group: Group, value: Any) -> Any:
     scaled, log_slope = _on_scale(group, value)
+    if group.prior.distribution == "uniform":
+        return log_slope - math.log(group.bounds[1] - group.bounds[0])
     return log_slope + pm.logp(pm.Normal.dist(group.prior.location, group.prior.sigma), scaled)
 
 
 def _scalar_draws(group: Group, rng: np.random.Generator, size: Any = None) -> np.ndarray:
     prior = group.prior
+    if prior.distribution == "uniform":
+        return np.asarray(rng.uniform(*group.bounds, size))
     ends = (to_scale(prior.scale, np.array(group.bounds)) - prior.location) / prior.sigma
     drawn = stats.truncnorm.rvs(*ends, prior.location, prior.sigma, size=size, random_state=rng)
     return from_scale(prior.scale, np.asarray(drawn))

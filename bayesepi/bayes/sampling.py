@@ -28,7 +28,8 @@ def sample(
     """NUTS, started around the SQP fit. `options` are those of `[sample]`.
 
     Beside ArviZ's usual groups, `derived` has curves, series' means and R by date, and
-    `one_step_predictive` predicts each observation given the one before.
+    `one_step_predictive` predicts each observation given the one before. These and the
+    predictions are in single precision, which halves a saved posterior.
     """
     settings = study.change(sample=options).settings.sample
     problem, point = fitted(study, fit)
@@ -40,7 +41,7 @@ def sample(
     prior = draw_prior(problem, _PRIOR_DRAWS, random)[None]
     groups = {
         "posterior": parameters(problem, points, DIMS),
-        "derived": derived(problem, points, DIMS),
+        "derived": derived(problem, points, DIMS).astype(np.float32),
         "sample_stats": statistics,
         "observed_data": by_series(problem, problem.rows.values),
         **_pointwise(problem, points, random),
@@ -87,4 +88,5 @@ def _pointwise(
         name: by_series(problem, array.reshape(*points.shape[:2], -1), DIMS)
         for name, array in zip(names, arrays, strict=True)
     }
+    groups |= {name: groups[name].astype(np.float32) for name in names[1:]}
     return groups | {"log_prior": xr.Dataset({"joint": (DIMS, priors.reshape(points.shape[:2]))})}

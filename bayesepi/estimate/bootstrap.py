@@ -17,6 +17,7 @@ from bayesepi.study import Study
 from bayesepi.tasks import available_cores
 
 _TOLERATED_FAILURES = 0.01
+_FEWEST_REPLICATES = 100
 
 
 def bootstrap(
@@ -37,7 +38,7 @@ def bootstrap(
             f"Only {len(points)} of {count} bootstrap replicates converged. See whether the fit "
             "itself did, and try narrower bounds or fewer nodes."
         )
-    held = held_in(problem, method)
+    held = held_in(problem)
     unvaried = {name for name, fixed in zip(variables.names, held, strict=True) if fixed}
     data = intervals(quantities(problem, points, ["replicate"]), ["replicate"]).drop_vars(unvaried)
     data["points"] = (("replicate", "variable"), points)
@@ -55,6 +56,7 @@ def bootstrap(
     }
     warnings = _check_assumption(problem, point, method)
     summary["assumption_holds"] = not warnings
+    warnings += too_few(count)
     if summary["invalid"]:
         warnings.append(
             f"The intervals of {', '.join(summary['invalid'])} are invalid: a constraint is active "
@@ -68,6 +70,12 @@ def bootstrap(
     note = f"{count} replicates, {summary['failed']} failed. {_describe(problem, method)}"
     tables = {"intervals": table.reset_index(drop=True)}
     return Result(f"{study.title}: {method} bootstrap", summary, tables, data, warnings, [note])
+
+
+def too_few(replicates: float) -> list[str]:
+    if replicates >= _FEWEST_REPLICATES:
+        return []
+    return [f"{replicates} bootstrap replicates are too few for 95% intervals. Raise --replicates."]
 
 
 def _describe(problem: Problem, method: str) -> str:

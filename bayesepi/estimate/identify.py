@@ -12,7 +12,7 @@ from bayesepi.estimate import residuals, verdicts
 from bayesepi.estimate.active import at_bound, constrained
 from bayesepi.estimate.fisher import Spectrum, relative_units, spectrum, wald_intervals
 from bayesepi.estimate.fit import fitted
-from bayesepi.estimate.profile import MOST_STEPS, Profile, profiles
+from bayesepi.estimate.profile import MOST_PROFILED, MOST_STEPS, Profile, profiles
 from bayesepi.result import Result
 from bayesepi.study import Study
 from bayesepi.tasks import available_cores
@@ -50,6 +50,11 @@ def identify(study: Study, fit: Result | None = None) -> Result:
         "Intervals are 95% profile intervals of the likelihood alone. An open end is one that the "
         "data do not close before a bound, or within a factor of 100.",
     ]
+    if problem.solver.size > MOST_PROFILED:
+        notes.append(
+            f"With more than {MOST_PROFILED} values, the nodes' profiles are approximated from the "
+            "Fisher matrix. Shorten the window to have them traced."
+        )
     warnings = []
     if summary["unidentified"]:
         warnings.append(

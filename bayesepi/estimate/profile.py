@@ -12,6 +12,7 @@ from bayesepi.estimate.fisher import CRITICAL, relative_units, spectrum
 from bayesepi.estimate.optimizer import maximize
 
 MOST_STEPS = 16
+MOST_PROFILED = 80
 _TOLERANCE = 1e-3
 _RISE_PER_STEP = 0.7  # in standard deviations
 _REACH = np.log(100)  # how far a side without a bound is followed
@@ -43,6 +44,8 @@ def profiles(problem: Problem, point: np.ndarray, workers: int = 1) -> list[Prof
     first_steps = np.minimum(_RISE_PER_STEP * errors, 0.2) * units
 
     def both_ways(k: int) -> Profile:
+        if is_approximated(problem, k):
+            return _parabola(problem, peak, k, errors[k] * units[k])
         down, up = (_follow(problem, peak, height, k, s * first_steps[k]) for s in (-1, 1))
         positions, heights = np.array([*reversed(down), (peak[k], height), *up]).T
         return Profile(positions, 2 * (heights.max() - heights))
@@ -57,14 +60,30 @@ def profiles(problem: Problem, point: np.ndarray, workers: int = 1) -> list[Prof
     return found
 
 
+def is_approximated(problem: Problem, k: int) -> bool:
+    """Profiles of hundreds of nodes would take hours, so those come from the curvature."""
+    is_node = problem.variables.groups[problem.variables.names[k]].dimension is not None
+    return is_node and problem.solver.size > MOST_PROFILED
+
+
+def _ends(problem: Problem, peak: np.ndarray, k: int) -> tuple[float, float]:
+    variable = problem.variables.table[k]
+    reach = 100 * relative_units(problem, peak)[k] if variable["scale"] == LINEAR else _REACH
+    return max(variable["lower"], peak[k] - reach), min(variable["upper"], peak[k] + reach)
+
+
+def _parabola(problem: Problem, peak: np.ndarray, k: int, error: float) -> Profile:
+    positions = np.unique(
+        np.clip(peak[k] + error * np.linspace(-2.5, 2.5, 11), *_ends(problem, peak, k))
+    )
+    return Profile(positions, ((positions - peak[k]) / error) ** 2)
+
+
 def _follow(
     problem: Problem, peak: np.ndarray, height: float, k: int, step: float
 ) -> list[tuple[float, float]]:
-    variables = problem.variables
-    variable, held = variables.table[k], ~variables.of_means
+    held, ends = ~problem.variables.of_means, _ends(problem, peak, k)
     held[k] = True
-    reach = 100 * relative_units(problem, peak)[k] if variable["scale"] == LINEAR else _REACH
-    ends = max(variable["lower"], peak[k] - reach), min(variable["upper"], peak[k] + reach)
     found: list[tuple[float, float]] = []
     point, trend, root = peak, np.zeros_like(peak), 0.0
     for _ in range(MOST_STEPS):

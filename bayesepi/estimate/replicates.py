@@ -13,10 +13,9 @@ from bayesepi.estimate.search import fit_terms
 _TOLERANCE = 5e-5
 
 
-def held_in(problem: Problem, method: str) -> np.ndarray:
-    """Only a simulation of the observation model estimates its noise anew."""
-    simulates = method == "dependent" and not problem.least_squares
-    return problem.variables.steps if simulates else ~problem.variables.of_means
+def held_in(problem: Problem) -> np.ndarray:
+    """A least-squares fit does not depend on its noise; any other must estimate that anew."""
+    return ~problem.variables.of_means if problem.least_squares else problem.variables.steps
 
 
 def refit(
@@ -43,7 +42,7 @@ def refit(
         problem,
         np.tile(point, (count, 1)),
         priors=fit_terms(problem)["priors"],
-        held=held_in(problem, method),
+        held=held_in(problem),
         observed=observed,
         centres=prior_centres,
         tolerance=_TOLERANCE,

@@ -25,7 +25,7 @@ from bayesepi.schema import Section
 REST = "rest"
 _NAME = re.compile(r"[A-Za-z](_?[A-Za-z0-9]){0,60}")
 # Results and PyMC models use these beside the model's own names.
-_RESULT_NAMES = {"date", "draw", "chain", "weekday", "noise", "R_0", "R_eff", "method", "bound"}
+_RESULT_NAMES = {"date", "draw", "chain", "weekday", "noise", "R_0", "R_eff", "interval", "bound"}
 _RESULT_NAMES |= {"peak_height", "peak_day", "quantile", "series", "statistic", "arm", "week"}
 _RESULT_NAMES |= {"point", "variable", "replicate", "loading", "correlation", "eigenvalue"}
 _RESULT_NAMES |= {"direction", "scenario", "week_end"}
@@ -108,6 +108,8 @@ class Model(Section):
         for name, parameter in self.parameters.items():
             if parameter.follows:
                 require_known(parameter.follows, self.observations, f"series in '{name}.follows':")
+            if parameter.walk and parameter.walk.settling and not self.infected:
+                raise InputError(f"'{name}.walk.settling' needs `infected = [...]`. Set either.")
         curves = {name for name in self.scalings if self.parameters[name].is_curve}
         for name, text in self.scalings.items():
             if circular := _reachable([text], self.initial_state) & curves:

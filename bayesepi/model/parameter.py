@@ -85,6 +85,8 @@ class Walk(Section):
     """If positive, the step is fitted, under a lognormal prior with this sigma."""
     momentum: float = Field(default=0.0, gt=-1, lt=1)
     """The share of one node's change that carries on to the next."""
+    settling: float = Field(default=0.0, ge=0, lt=1)
+    """After the window: the share of its way to R_eff = 1 that the curve drifts in a week."""
 
 
 class Parameter(Section):

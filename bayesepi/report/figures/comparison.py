@@ -34,7 +34,7 @@ def interval_comparison(
         raise InputError("Name at least one quantity, or leave `quantities` out.")
     for name in names:
         require_known(name, known, "quantity")
-    methods = comparison.data["method"].values.tolist()
+    methods = comparison.data["interval"].values.tolist()
     figure, panels = style.new_figure(study, len(names), _COLUMNS, height=1.65)
     for place, (axes, name) in enumerate(zip(panels, names, strict=True)):
         rows = table[table["quantity"] == name].set_index("method")
@@ -51,7 +51,7 @@ def interval_comparison(
 def interval_widths(study: Study, comparison: Result) -> Figure:
     """Every quantity's interval width by each method, over that by the recommended one."""
     table = comparison.tables["intervals"]
-    methods = comparison.data["method"].values.tolist()
+    methods = comparison.data["interval"].values.tolist()
     figure, (axes,) = style.new_figure(study, height=1.9)
     for place, method in enumerate(methods):
         rows = table[table["method"] == method]
