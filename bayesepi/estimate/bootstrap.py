@@ -56,7 +56,6 @@ def bootstrap(
     }
     warnings = _check_assumption(problem, point, method)
     summary["assumption_holds"] = not warnings
-    warnings += too_few(count)
     if summary["invalid"]:
         warnings.append(
             f"The intervals of {', '.join(summary['invalid'])} are invalid: a constraint is active "
@@ -67,6 +66,7 @@ def bootstrap(
             f"{summary['failed']} replicates did not converge and are left out, which may narrow "
             "the intervals. Try narrower bounds or fewer nodes."
         )
+    warnings += too_few(count)
     note = f"{count} replicates, {summary['failed']} failed. {_describe(problem, method)}"
     tables = {"intervals": table.reset_index(drop=True)}
     return Result(f"{study.title}: {method} bootstrap", summary, tables, data, warnings, [note])

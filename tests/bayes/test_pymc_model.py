@@ -17,12 +17,13 @@ def test_its_density_is_the_kernels(name, request):
     study, fit = (bayesepi.load_study(name), None) if name == "demo" else italy_paper()
     problem, point = fitted(study, fit)
     model = pm.model.transform.conditioning.remove_value_transforms(bayesepi.pymc_model(study, fit))
-    logp, variables = model.compile_logp(mode="FAST_COMPILE"), problem.variables
+    logp, variables = model.compile_logp(mode="FAST_COMPILE", sum=False), problem.variables
     coordinates, gaps = Coordinates(problem, point), []
     for seed in range(4):
         moved = coordinates.points(coordinates.start(seed))
         volume = np.log(np.diag(differences(variables.values, moved))).sum()
-        gaps.append(logp(variables.named(moved)) + volume - problem.evaluate(moved)[0])
+        total = sum(term.sum() for term in logp(variables.named(moved)))
+        gaps.append(total + volume - problem.evaluate(moved)[0])
     assert np.isfinite(gaps).all()
     assert np.ptp(gaps) < 1e-5
 

@@ -118,7 +118,8 @@ def test_an_interval_at_an_active_bound_is_invalid():
     result = bayesepi.bootstrap(study, replicates=50)
     assert result["invalid"] == ["slope"]
     assert result["intervals"]["slope"][1] == 28
-    assert "The intervals of slope are invalid" in result.warnings[-1]
+    assert "The intervals of slope are invalid" in result.warnings[-2]
+    assert "50 bootstrap replicates are too few" in result.warnings[-1]
 
 
 def test_the_paper_bootstrap_collapses_onto_the_bound(data_folder):
