@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesepi.model.expression import NUMPY_OPERATIONS
+from bayesepi.model.expression import NUMPY_OPERATIONS, Operations
 
 type Value = Node | float
 
-_OPERATIONS = {**NUMPY_OPERATIONS, "<": np.less}
+_OPERATIONS: Operations = {**NUMPY_OPERATIONS, "<": np.less}
 
 
 @dataclass(frozen=True, eq=False)

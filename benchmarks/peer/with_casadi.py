@@ -66,7 +66,7 @@ def _without_conversions(function):
 
 def expanded(problem):
     """As one graph of scalars, which is the fastest that needs no C compiler."""
-    return _without_conversions(_function(problem, {}).expand())
+    return _without_conversions(_function(problem, {}).expand("cost", {"cse": True}))
 
 
 def compiled_to_c(problem):
