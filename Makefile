@@ -15,8 +15,9 @@ test: .venv/installed-test
 	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
 bench: .venv/installed-bench
-	$(BIN)/python benchmarks/peers.py
-	$(BIN)/python benchmarks/waiting.py
+	$(BIN)/python benchmarks/peers.py $(FLAGS)
+	$(BIN)/python benchmarks/waiting.py $(FLAGS)
+	$(BIN)/python benchmarks/long_window.py $(FLAGS)
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) -e .

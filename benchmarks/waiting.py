@@ -17,6 +17,7 @@ from datetime import timedelta
 from pathlib import Path
 
 import tomli_w
+import xarray as xr
 from measuring import machine, publish, verdict
 from phases import NUTS, PHASES
 
@@ -52,7 +53,8 @@ def measure(study: str, out: Path, environment: dict[str, str]) -> dict:
     )
     if done.returncode:
         sys.exit(f"The run of {study} failed:\n{done.stderr}")
-    return json.loads(record.read_text("utf-8"))
+    with xr.open_dataset(out / "posterior.nc", group="sample_stats") as statistics:
+        return json.loads(record.read_text("utf-8")) | {"attempts": statistics.attrs["attempts"]}
 
 
 def breakdown(runs: dict[str, dict]) -> list[list[str]]:
@@ -68,6 +70,7 @@ def breakdown(runs: dict[str, dict]) -> list[list[str]]:
         ["Seconds waited (CPU seconds)", *(RUNS[name] for name in runs)],
         *(row(phase, seconds([phase])) for phase in PHASES),
         row("**All**", seconds(PHASES)),
+        row("Runs of NUTS", lambda run: str(run["attempts"])),
         row("Functions compiled", lambda run: str(len(run["compiled"]))),
         row("Peak memory, GB", lambda run: f"{run['memory'] / GIGABYTE:.2f}"),
     ]
