@@ -18,6 +18,7 @@ from bayesepi.solver.native import entry, inner
 
 CONVERGED, OUT_OF_ITERATIONS, NO_SOLUTION_AT_START, STUCK = range(4)
 _LEAST_DAMPING, _MOST_DAMPING = 1e-9, 1e18
+_FIRST_DAMPING, _NEGLIGIBLE_DAMPING = 1.0, 1e-3
 
 
 @inner
@@ -61,7 +62,7 @@ def _move(m: Any, origin: np.ndarray, step: np.ndarray) -> None:
 def _maximize(m: Any, iterations: int) -> tuple[float, int, int]:
     """From `m.point`, which becomes the optimum. Returns its density, a status and a count."""
     best, gradient, step = m.vectors[0], m.vectors[1], m.vectors[2]
-    density, damping, growth = log_density(m), 1.0, 2.0
+    density, damping, growth = log_density(m), _FIRST_DAMPING, 2.0
     if not math.isfinite(density):
         return density, NO_SOLUTION_AT_START, 0
     status, moved, at_wall, count = OUT_OF_ITERATIONS, True, False, 0
@@ -77,9 +78,13 @@ def _maximize(m: Any, iterations: int) -> tuple[float, int, int]:
             solve_qp(m, best, gradient, step)
             promised = _promised_gain(m, gradient, step)
             # Damping alone can make a step small, unless a longer one has just failed.
-            if promised < m.control[0].tolerance and (growth > 2 or damping < 1e-3):
-                status = STUCK if at_wall else CONVERGED
-                break
+            if promised < m.control[0].tolerance:
+                if growth > 2 or damping < _NEGLIGIBLE_DAMPING:
+                    status = STUCK if at_wall else CONVERGED
+                    break
+                if damping <= _FIRST_DAMPING:  # look again without it, which needs no new solve
+                    damping = _NEGLIGIBLE_DAMPING / 10
+                    continue
             _move(m, best, step)
             trial = log_density(m)
             moved, at_wall = trial > density, not math.isfinite(trial)
