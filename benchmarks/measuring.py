@@ -1,4 +1,4 @@
-"""Clocks, checks of agreement, and the tables of docs/performance.md."""
+"""Clocks, checks of agreement, and the measured tables in docs/."""
 
 import os
 import platform
@@ -85,7 +85,7 @@ def machine(packages: Iterable[str]) -> str:
     )
 
 
-def publish(name: str, content: Table | str, *, write: bool) -> None:
+def publish(name: str, content: Table | str, *, write: bool, path: Path = PAGE) -> None:
     """Print a table or a line. With `write`, it also replaces what follows its mark in the page."""
     if isinstance(content, str):
         text = content + "\n"
@@ -94,8 +94,8 @@ def publish(name: str, content: Table | str, *, write: bool) -> None:
         text = "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *body))
     print(text, flush=True)
     if write:
-        mark, page = f"<!-- measured: {name} -->\n\n", PAGE.read_text("utf-8")
+        mark, page = f"<!-- measured: {name} -->\n\n", path.read_text("utf-8")
         if mark not in page:
-            sys.exit(f"{PAGE} has no line {mark.strip()}. Add it, and a blank one after.")
+            sys.exit(f"{path} has no line {mark.strip()}. Add it, and a blank one after.")
         before, after = page.split(mark)
-        PAGE.write_text(before + mark + text + re.sub(r"\A(.+\n)*", "", after), "utf-8")
+        path.write_text(before + mark + text + re.sub(r"\A(.+\n)*", "", after), "utf-8")

@@ -87,14 +87,14 @@ def _mondays(study: Study) -> list[str]:
     span = timedelta(weeks=_DEFAULT_ORIGINS) - timedelta(1)
     last = settings.last or study.settings.end - timedelta(7 * weeks - 2)
     first = settings.first or last - span
-    if not 0 <= (last - first).days <= limits.DAYS or not (
-        mondays := pd.date_range(first, last, freq="W-MON").strftime("%Y-%m-%d").tolist()
-    ):
+    days = (first + timedelta(i) for i in range(min((last - first).days, limits.DAYS) + 1))
+    mondays = [day.isoformat() for day in days if day.weekday() == 0]
+    if not mondays or (last - first).days > limits.DAYS:
         raise InputError(
             f"From {first} to {last} there is no Monday, or more than {limits.DAYS} days. Change "
             "--first or --last."
         )
-    return mondays
+    return mondays[:: settings.every]
 
 
 def _weekly(study: Study, name: str, last: date, until: date | None = None) -> pd.Series:

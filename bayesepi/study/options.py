@@ -37,6 +37,7 @@ class BacktestOptions(Section):
     first: date | None = None
     last: date | None = None
     window: int = Field(default=84, ge=21)
+    every: int = Field(default=1, ge=1, le=52)
     against: list[str] = Field(default_factory=list)
 
 
