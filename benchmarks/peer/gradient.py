@@ -7,7 +7,6 @@ from measuring import duration, figure, race, require_within, timed, verdict
 
 import bayesepi
 from bayesepi.density.kernels import evaluate_each
-from bayesepi.density.sections import MOMENT
 from bayesepi.estimate.fit import fitted
 from peer import with_casadi, with_jax, with_pymc
 
@@ -34,7 +33,7 @@ def ours(problem):
             np.empty(1),
             np.empty((1, size + 1)),
         )
-        moments = np.empty((1, len(problem.rows)), dtype=MOMENT).view(float)
+        moments = np.empty((1, 0))  # no row's terms are asked for
 
         def call():
             evaluate_each(block, point, density, gradient, moments)
