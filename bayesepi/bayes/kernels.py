@@ -95,7 +95,7 @@ def _scaling(m: Any, number: int, earlier: int) -> float:
     prepare(m, earlier)
     clear(m.d_prepared)
     clear(m.d_inputs)
-    place = m.tape.shape[1] + number
+    place = m.states[0] + number
     m.d_prepared[place] = 1 / m.prepared[place]
     prepare_adjoint(m)
     for j in range(earlier):

@@ -57,7 +57,7 @@ def log_density(m: Any) -> float:
     clear(m.gradient)
     clear(m.d_trajectory)
     solve(m)
-    for state in range(m.tape.shape[1]):
+    for state in range(m.states[0]):
         if not m.prepared[state] >= 0:
             return -math.inf
     total = log_likelihood(m)

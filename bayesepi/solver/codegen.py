@@ -35,6 +35,9 @@ class _Writer:
         self.scheme, self.graph = scheme, scheme.graph
         self.states, self.series = len(scheme.state), len(scheme.series)
         self.width = self.series + self.states
+        taped = [*scheme.state, *scheme.kept]
+        self.tape = {node: f"tape[step * {len(taped)} + {i}]" for i, node in enumerate(taped)}
+        self.kept = {node: self.tape[node] for node in scheme.kept}
         first = len(scheme.prepared) - len(scheme.coefficients)
         self.slots = {node: first + i for i, node in enumerate(scheme.coefficients)}
         self.constants = {node: f"c[{i}]" for i, node in enumerate(scheme.constants)}
@@ -72,8 +75,9 @@ class _Writer:
     def integrate(self) -> str:
         outputs = [*self.scheme.series, *self.scheme.state]
         report = {f"out[day * {self.width} + {i}] = {{}}": v for i, v in enumerate(outputs)}
-        record = [f"tape[step * {self.states} + {i}] = x{i}" for i in range(self.states)]
-        advance = {f"x{i} = {{}}": value for i, value in enumerate(self.scheme.next_state)}
+        record = [f"{self.tape[node]} = x{i}" for i, node in enumerate(self.scheme.state)]
+        advance: dict[str, Value] = {f"{place} = {{}}": node for node, place in self.kept.items()}
+        advance |= {f"x{i} = {{}}": value for i, value in enumerate(self.scheme.next_state)}
         body = [f"x{i} = w[{i}]" for i in range(self.states)]
         body += self._loop(
             _statements(report, self.names), record + _statements(advance, self.names)
@@ -86,7 +90,9 @@ class _Writer:
         sums = {node: f"d{self.names[node]}" for node in scheme.free_coefficients}
         accumulated = sums | {node: f"du[{self.points[node]}]" for node in self.free_points}
 
-        def pull_back(outputs: list[Value], seeds: dict[Node, str], assign: str) -> list[str]:
+        def pull_back(
+            outputs: list[Value], seeds: dict[Node, str], assign: str, kept: dict[Node, str]
+        ) -> list[str]:
             formats = [f"{name} {assign} {{}}" for name in inputs.values()]
             formats += [f"{name} += {{}}" for name in accumulated.values()]
             adjoints = self.graph.reverse(outputs, list(seeds), [*inputs, *accumulated])
@@ -95,13 +101,13 @@ class _Writer:
                 for text, adjoint in zip(formats, adjoints, strict=True)
                 if adjoint != 0.0 or "+=" not in text
             }
-            return self._from_tape() + _statements(targets, self.names | seeds)
+            return self._from_tape() + _statements(targets, self.names | seeds | kept)
 
         weights = self._leaves(f"dout[day * {self.width} + {i}]" for i in range(self.width))
         body = [f"{name} = 0.0" for name in (inputs | sums).values()]
         body += self._loop(
-            pull_back([*scheme.series, *scheme.state], weights, "+="),
-            pull_back(scheme.next_state, self._leaves(inputs.values()), "="),
+            pull_back([*scheme.series, *scheme.state], weights, "+=", {}),
+            pull_back(scheme.next_state, self._leaves(inputs.values()), "=", self.kept),
             backward=True,
         )
         body += [f"dw[{i}] = dx{i}" for i in range(self.states)]
@@ -126,7 +132,7 @@ class _Writer:
         body = [f"dx{i} = load(dw, {i})" for i in range(self.states)]
         body += self._loop(
             self._from_tape() + _statements(report, names),
-            self._from_tape() + _statements(advance, names),
+            self._from_tape() + _statements(advance, names | self.kept),
         )
         return _function("tangent", "w u tape dw du dout", "points days steps start", body)
 
@@ -134,7 +140,7 @@ class _Writer:
         return {self.graph.leaf(): text for text in texts}
 
     def _from_tape(self) -> list[str]:
-        return [f"x{i} = tape[step * {self.states} + {i}]" for i in range(self.states)]
+        return [f"x{i} = {self.tape[node]}" for i, node in enumerate(self.scheme.state)]
 
     def _loop(self, daily: list[str], each_step: list[str], *, backward: bool = False) -> list[str]:
         each_step = ["step -= 1", *each_step] if backward else [*each_step, "step += 1"]

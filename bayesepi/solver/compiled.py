@@ -20,6 +20,7 @@ class Compiled:
     name: str
     addresses: np.ndarray
     prepared_size: int
+    tape_width: int
 
 
 _loaded: dict[str, Compiled] = {}
@@ -37,7 +38,8 @@ def compile_model(model: Model, free: Collection[str]) -> Compiled:
         with compiling():
             module = sys.modules.get(name) or _load(name, source)
             addresses = np.array([getattr(module, function).address for function in FUNCTIONS])
-            _loaded.setdefault(key, Compiled(name, addresses, len(scheme.prepared)))
+            sizes = len(scheme.prepared), len(scheme.state) + len(scheme.kept)
+            _loaded.setdefault(key, Compiled(name, addresses, *sizes))
     return _loaded[key]
 
 

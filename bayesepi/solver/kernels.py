@@ -13,7 +13,7 @@ PREPARE, PREPARE_ADJOINT, PREPARE_TANGENT, INTEGRATE, ADJOINT, TANGENT = range(6
 # A curve's nodes are inputs[first:end], and inputs[slot] is its value at the start.
 CURVE = record(integers="first end slot", floats="rate onset")
 
-declare("i8", functions=1, places=1, steps=1)
+declare("i8", functions=1, places=1, steps=1, states=1)
 declare(CURVE, curves=1)
 declare("f8", values=1, inputs=1, prepared=1, slopes=2, grid=2, tape=2, trajectory=2)
 declare("f8", d_values=1, d_inputs=1, d_prepared=1, d_grid=2, d_trajectory=2)

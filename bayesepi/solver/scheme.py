@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from bayesepi.model import Model
 from bayesepi.model.expression import NUMPY_OPERATIONS, evaluate
 from bayesepi.solver.graph import Graph, Node, Value, ancestors, dependents
 from bayesepi.solver.sums import Sums
+
+_MOST_KEPT_PER_STATE = 4  # past this, computing them again is worth the memory saved
 
 
 def constant_names(model: Model) -> list[str]:
@@ -48,6 +50,18 @@ class Scheme:
         self.prepared = [*self._start(), *self.coefficients]
         dependent = dependents(ancestors(self.coefficients), self.free_constants)
         self.free_coefficients = [node for node in self.coefficients if node in dependent]
+
+    @cached_property
+    def kept(self) -> list[Node]:
+        """What a step's derivatives read of its stages. The solve stores it, beside the state."""
+        stages = dependents(ancestors(self.next_state), self.state) - set(self.state)
+        inputs = [*self.state, *self.free_coefficients]
+        inputs += [node for i in self.free_curves for node in self.curves[i]]
+        seeds = [self.graph.leaf() for _ in self.state]
+        derivatives = ancestors(self.graph.reverse(self.next_state, seeds, inputs), stop=stages)
+        read = [a for node in derivatives for a in node.arguments if isinstance(a, Node)]
+        kept = list(dict.fromkeys(node for node in read if node in stages))
+        return kept if len(kept) <= _MOST_KEPT_PER_STATE * len(self.state) else []
 
     def _start(self) -> list[Value]:
         operations = {name: partial(self.graph.apply, name) for name in NUMPY_OPERATIONS}

@@ -145,7 +145,7 @@ class Solver:
         for i, name in enumerate(curve_names(self.model)):
             grids[:, i] = parameters[name]
         compiled, trajectories = self.compiled, np.empty((count, days, self.width))
-        scratch = np.empty(compiled.prepared_size), np.empty(points * states.shape[1])
+        scratch = np.empty(compiled.prepared_size), np.empty(points * compiled.tape_width)
         sizes = (points, days, self.steps_per_day, int(first))
         kernels.advance_each(
             compiled.addresses, constants, grids, states, sizes, scratch, trajectories
@@ -194,7 +194,7 @@ class Solver:
         }
         shapes |= {f"d_{name}": shape for name, shape in shapes.items()}
         shapes |= {"d_inputs": (inputs,), "slopes": (inputs, 3)}
-        shapes["tape"] = (points // 2 + 1, len(state_names(self.model)))
+        shapes["tape"] = (points // 2 + 1, compiled.tape_width)
         shapes |= scratch or {}
         if jacobian:
             shapes |= {"unit_nodes": (inputs,), "unit_slopes": (inputs, 3), "unit_grid": (points,)}
@@ -222,6 +222,7 @@ class Solver:
             curves.append((first, len(inputs), names.index(name), rate, self.onsets.get(name, -1)))
         sections = {
             "steps": np.array([self.steps_per_day]),
+            "states": np.array([len(state_names(self.model))]),
             "inputs": np.array(inputs, dtype=float),
             "places": np.array([place for name in self.free for place in places[name]], dtype=int),
             "curves": np.array(curves, dtype=kernels.CURVE),
