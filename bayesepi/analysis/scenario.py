@@ -36,15 +36,7 @@ def scenario(study: Study, posterior: xr.DataTree | None = None, **change: Any) 
     """
     scenarios = study.settings.scenarios
     scenarios = {"scenario": Scenario.parse(change, "The scenario")} if change else scenarios
-    if not scenarios:
-        raise InputError(
-            "No scenario is given. Add a table such as [scenarios.milder] with "
-            "`scale = { beta = 0.8 }`, or use --scale beta=0.8."
-        )
-    dates = pd.date_range(
-        study.settings.start, periods=len(study.dates) + 7 * study.settings.forecast.weeks
-    )
-    starts = {name: _check(study, name, one, dates) for name, one in scenarios.items()}
+    dates, starts = _dates(study), starting_days(study, scenarios)
     if posterior is None:
         from bayesepi.bayes.sampling import sample
 
@@ -73,6 +65,21 @@ def scenario(study: Study, posterior: xr.DataTree | None = None, **change: Any) 
     notes += [_NOT_CAUSAL, *describe_future(study, future)[:1]]
     warnings = sampling_checks(problem, posterior)["advice"] + runaway_warnings(future)
     return Result(f"{study.title}: scenarios", summary, {"effects": table}, data, warnings, notes)
+
+
+def _dates(study: Study) -> pd.DatetimeIndex:
+    days = len(study.dates) + 7 * study.settings.forecast.weeks
+    return pd.date_range(study.settings.start, periods=days)
+
+
+def starting_days(study: Study, scenarios: dict[str, Scenario]) -> dict[str, int]:
+    """It refuses a scenario that cannot be run, which needs no posterior."""
+    if not scenarios:
+        raise InputError(
+            "No scenario is given. Add a table such as [scenarios.milder] with "
+            "`scale = { beta = 0.8 }`, or use --scale beta=0.8."
+        )
+    return {name: _check(study, name, one, _dates(study)) for name, one in scenarios.items()}
 
 
 def _check(study: Study, title: str, one: Scenario, dates: pd.DatetimeIndex) -> int:
@@ -123,8 +130,8 @@ def _arms(future: Future, one: Scenario, start: int, last: int) -> dict[str, np.
     for part in chunks(future, last + 1):
         draws = future[part]
         shared, failed = continued(draws, problem.solve(draws.points), start)
-        for arm, change in enumerate((dict, partial(_applied, one))):
-            paths, unsolved = continued(draws, shared, last, change)
+        for arm, changes in enumerate((Scenario(), one)):
+            paths, unsolved = continued(draws, shared, last, partial(_applied, changes))
             if (failed | unsolved).any() or paths.min() < -1e-6 * problem.solver.known["N"]:
                 raise InputError(
                     "In this scenario some draws have no valid solution: a rate is negative or too "

@@ -64,7 +64,7 @@ def _worth_retrying(checks: dict[str, Any]) -> bool:
 def _thinned(statistics: xr.Dataset, thin: int) -> xr.Dataset:
     """A kept draw answers for the divergences and steps of those that were dropped after it."""
     kept = statistics.isel(draw=slice(None, None, thin)).drop_attrs()
-    for name, combine in {"diverging": np.any, "n_steps": np.sum}.items():
-        groups = statistics[name].values.reshape(*kept[name].shape, thin)
-        kept[name] = kept[name].copy(data=combine(groups, axis=-1))
+    for name in ("diverging", "n_steps"):
+        sums = statistics[name].values.reshape(*kept[name].shape, thin).sum(axis=-1)
+        kept[name] = kept[name].copy(data=sums.astype(kept[name].dtype))
     return kept

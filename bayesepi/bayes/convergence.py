@@ -23,7 +23,7 @@ def chain_table(labels: list[str], values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"parameter": labels, "r_hat": rhat, "ess_bulk": bulk, "ess_tail": tail})
 
 
-def convergence(table: pd.DataFrame, statistics: xr.Dataset | xr.DataTree) -> dict[str, Any]:
+def convergence(table: pd.DataFrame, statistics: xr.Dataset) -> dict[str, Any]:
     rhat, ess = float(table["r_hat"].max()), float(table["ess_bulk"].min())
     divergences = int(statistics["diverging"].values.sum())
     mixed = rhat <= MOST_RHAT and ess >= LEAST_ESS

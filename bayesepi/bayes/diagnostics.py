@@ -28,7 +28,7 @@ def diagnose(study: Study, posterior: xr.DataTree) -> Result:
     """The warnings come first if the chains did not converge."""
     problem, points = posterior_points(study.problem, posterior)
     values, table = problem.variables.values(points), _chain_table(problem, posterior)
-    summary = convergence(table, posterior["sample_stats"])
+    summary = convergence(table, posterior["sample_stats"].to_dataset())
     problems = advice(table, summary)
 
     lower, median, upper = np.quantile(values, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2], axis=0)
@@ -64,7 +64,7 @@ def diagnose(study: Study, posterior: xr.DataTree) -> Result:
 def sampling_checks(problem: Problem, posterior: xr.DataTree) -> dict[str, Any]:
     """What `convergence` finds, and the `advice` if it falls short."""
     table = _chain_table(problem, posterior)
-    summary = convergence(table, posterior["sample_stats"])
+    summary = convergence(table, posterior["sample_stats"].to_dataset())
     return summary | {"advice": advice(table, summary)}
 
 
@@ -96,11 +96,11 @@ def prior_influence(problem: Problem, posterior: xr.DataTree) -> pd.DataFrame:
 
 
 def _predictive_check(posterior: xr.DataTree, name: str) -> dict[str, Any]:
-    observed = posterior["observed_data"][name].values
+    observed = np.asarray(posterior["observed_data"][name])
 
     def share_inside(group: str, level: float) -> float:
         tails = [(1 - level) / 2, (1 + level) / 2]
-        lower, upper = np.quantile(posterior[group][name].values, tails, axis=(0, 1))
+        lower, upper = np.quantile(np.asarray(posterior[group][name]), tails, axis=(0, 1))
         return float(np.mean((lower <= observed) & (observed <= upper)))
 
     return {

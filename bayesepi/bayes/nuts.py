@@ -99,7 +99,7 @@ def run_nuts(
     run = _nutpie if options.sampler == "nutpie" else _pymc
     settings = options.model_dump(exclude={"sampler", "retries"})
     trace = run(coordinates, seed, cores=min(workers, options.chains), **settings)
-    return trace["posterior"]["coordinates"].values, trace["sample_stats"].to_dataset()
+    return np.asarray(trace["posterior"]["coordinates"]), trace["sample_stats"].to_dataset()
 
 
 def _nutpie(coordinates: Coordinates, seed: int, **settings: Any) -> xr.DataTree:

@@ -13,7 +13,7 @@ from bayesepi.cli.bars import showing_progress
 from bayesepi.cli.ending import printable
 from bayesepi.cli.request import Request
 from bayesepi.data import draft_study
-from bayesepi.errors import InputError, require_known
+from bayesepi.errors import InputError
 from bayesepi.model import Model, load_model
 from bayesepi.result import Result, cell_text, plain
 from bayesepi.run.codec import POSTERIOR
@@ -22,7 +22,6 @@ from bayesepi.run.opening import SUMMARY, Run
 from bayesepi.run.spreadsheet import csv_text
 from bayesepi.run.steps import MAIN_STEPS, STEPS, checks_of
 from bayesepi.schema import read_toml
-from bayesepi.study import Study
 from bayesepi.tasks.cluster import connected
 
 
@@ -31,7 +30,9 @@ def step(request: Request, name: str) -> None:
         display.note(f"Note: {text}" for text in run.study.notes)
         name = name.format(method=run.study.settings.bootstrap.method)
         if name == "scenario":
-            _check_scenarios(run.study)
+            from bayesepi.analysis.scenario import starting_days
+
+            starting_days(run.study, run.study.settings.scenarios)  # refuses before sampling
         checks = {check: run.step(check) for check in checks_of(name)}
         result = run.step(name)
         files = [run.path / "steps" / name, *(run.path / f for f in STEPS[name].exports.values())]
@@ -128,15 +129,6 @@ def init(
         display.write(text)
     first = f"Fill in the {to_do} marked 'To do', check" if to_do else "Check"
     display.note([f"\nWrote {out}. {first} the guesses, then try `bayesepi data {out}`."])
-
-
-def _check_scenarios(study: Study) -> None:
-    """The commonest slips, so that nobody waits for sampling to hear of them."""
-    if not study.settings.scenarios:
-        raise InputError("No scenario is given. Add [scenarios.NAME], or use --scale beta=0.8.")
-    for title, scenario in study.settings.scenarios.items():
-        for name in (*scenario.scale, *scenario.replace):
-            require_known(name, study.model.parameters, f"parameter in the scenario '{title}':")
 
 
 def _outline(run: Run) -> Result:

@@ -84,6 +84,7 @@ FORECAST = (
 BACKTEST = (
     Flag("backtest.first", datetime, "The first Monday to forecast from."),
     Flag("backtest.last", datetime, "The last one."),
+    Flag("backtest.every", int, "Weeks between the Mondays."),
     Flag("backtest.window", int, "Days in each fit."),
     Flag("backtest.against", list[Path], "Forecasts to compare with; repeatable.", metavar="FILE"),
 )

@@ -149,7 +149,7 @@ def pose(
     observed: Mapping[str, Observed],
 ) -> Problem:
     """`known` has the population N and each series' first value."""
-    followed = {name: p.follows for name, p in model.parameters.items() if p.follows in observed}
+    followed = {n: str(p.follows) for n, p in model.parameters.items() if p.follows in observed}
     silent_until = {
         series: int(np.flatnonzero(observed[series].smoothed == 0).max(initial=-1))
         for name, series in followed.items()

@@ -53,7 +53,7 @@ def by_series(problem: Problem, array: np.ndarray, dims: Sequence[str] = ()) -> 
     return xr.Dataset(variables, row_dates(problem))
 
 
-def points_of(problem: Problem, dataset: Mapping[str, Any]) -> np.ndarray:
+def points_of(problem: Problem, dataset: Mapping[Any, Any]) -> np.ndarray:
     """The inverse of `parameters`."""
     table = problem.variables.table
     return np.clip(problem.variables.from_named(dataset), table["lower"], table["upper"])

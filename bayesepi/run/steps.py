@@ -69,7 +69,7 @@ _OF_AN_ORIGIN = (
     setting("sample"),
     _HORIZON,
     inputs.location,
-    setting("backtest", without=("first", "last", "against")),
+    setting("backtest", without=("first", "last", "every", "against")),
 )
 
 STEPS = {

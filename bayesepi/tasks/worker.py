@@ -82,7 +82,7 @@ class Worker:
                 raise RuntimeError("The worker is closed.")
             if self._executor is None:
                 # loky renews a process whose memory keeps growing, as wanted, and warns of it.
-                warnings.filterwarnings("ignore", "A worker stopped while", module="loky")
+                warnings.filterwarnings("ignore", "A worker (stopped|was restarted)", module="loky")
                 self._executor = loky.ProcessPoolExecutor(
                     1,
                     timeout=_IDLE_SECONDS,

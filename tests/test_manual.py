@@ -1,0 +1,108 @@
+"""The manual's examples run, at small settings, and its links lead somewhere."""
+
+import re
+import shlex
+import tomllib
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+
+import bayesepi
+from bayesepi.cli.commands import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SMALL = {
+    "fit": {"restarts": 0},
+    "bootstrap": {"replicates": 10},
+    "sample": {"draws": 30, "tune": 40, "chains": 2},
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def small(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    load = bayesepi.load_study
+
+    def load_small(*arguments, **options):
+        return load(*arguments, **options).change(**SMALL)
+
+    def with_two_datasets(function, study, datasets):
+        return function(study, datasets=2, workers=1)
+
+    monkeypatch.setitem(vars(bayesepi), "load_study", load_small)
+    for name in ("coverage", "calibration"):
+        monkeypatch.setitem(
+            vars(bayesepi), name, partial(with_two_datasets, getattr(bayesepi, name))
+        )
+
+
+def run_examples(page, **names):
+    for code in blocks(page, "python"):
+        exec(code, names)
+    return names
+
+
+def test_readme(small, capsys):
+    run_examples("README.md")
+    assert "inc deaths" in capsys.readouterr().out
+    assert Path("intervals.png").stat().st_size
+
+
+def test_uncertainty(small):
+    names = run_examples("docs/uncertainty.md")
+    assert names["band"].dims == ("bound", "date")
+    assert names["covered"]["datasets"] == names["calibrated"]["datasets"] == 2
+
+
+def test_forecasting(small):
+    names = run_examples("docs/forecasting.md")
+    assert names["forecast"]["capacity"]["series"] == "hospitalized"
+    settling, scenarios = map(tomllib.loads, blocks("docs/forecasting.md", "toml"))
+    study = names["study"].change(**settling, **scenarios)
+    assert study.model.parameters["beta"].walk.settling == 0
+    assert "faster-vaccination" in bayesepi.scenario(study, names["posterior"])["scenarios"]
+
+
+def test_analyses(small, data_folder):
+    run_examples("docs/analyses.md")
+    assert len(pd.read_csv("trajectory.csv")) == 150
+
+
+def test_data_and_models(small, capsys):
+    frame = pd.DataFrame({"date": pd.date_range("2021-01-01", periods=150)})
+    frame = frame.assign(ward=100 + np.arange(150), deaths=np.arange(150) % 4)
+    frame.to_csv("hospital.csv", index=False)
+    assert run_examples("docs/data.md", frame=frame)["study"].data.shape == (150, 2)
+    run_examples("docs/models.md")
+    assert "severity" in capsys.readouterr().out
+
+
+def test_commands_parse():
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
+    lines = re.findall(r"^    bayesepi ([a-z][^\[\n]*)$", text, re.MULTILINE)
+    commands = typer.main.get_command(app).commands
+    assert len(lines) > 5
+    for name, *arguments in (shlex.split(line, comments=True) for line in lines):
+        commands[name].make_context(name, arguments)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text("utf-8")):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+            ], link
