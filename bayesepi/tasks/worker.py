@@ -36,6 +36,8 @@ _ONE_THREAD = dict.fromkeys(
     ],
     "1",
 )
+# loky renews a process that has grown by this much. At its default, importing PyMC is enough.
+_ROOM_TO_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": "3e9"}
 _starting = threading.Lock()
 
 
@@ -88,7 +90,7 @@ class Worker:
                     timeout=_IDLE_SECONDS,
                     initializer=_prepare,
                     initargs=(os.getpid(), logging.root.manager.disable),
-                    env=_ONE_THREAD,
+                    env=_ONE_THREAD | _ROOM_TO_GROW,
                 )
             # Dask's workers are daemons, which may have no children lest they leave orphans.
             # `_end_with` sees to that.

@@ -49,6 +49,16 @@ def test_workers_are_kept_between_tasks():
     assert os.getpid() not in processes
 
 
+def test_a_worker_is_kept_after_loading_large_libraries():
+    def load(_):
+        vars(sys).setdefault("ballast", b"1" * 500_000_000)
+        time.sleep(1.1)  # loky looks at memory once a second
+        return os.getpid()
+
+    outcomes = run_tasks(load, dict.fromkeys("abc"), workers=1, time_limit=60)
+    assert len({outcome.value for outcome in outcomes}) == 1
+
+
 def test_inputs_are_read_only_as_workers_come_free():
     read = []
 
