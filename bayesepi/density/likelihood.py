@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy import uint64
 
+from bayesepi.density.logarithms import logarithms
 from bayesepi.density.sections import LOGNORMAL, NEGATIVE_BINOMIAL
 from bayesepi.density.special import log_gamma_and_digamma
 from bayesepi.solver.native import inlined, inner
@@ -79,14 +80,14 @@ def _gaussian(m: Any, series: Any, effects: Any, d_effects: Any) -> float:
     count_noise = values[series.count_noise] ** 2 if logged else 0.0
     rho = values[series.autocorrelation] if series.autocorrelation >= 0 else 0.0
     total = d_noise = d_count_noise = d_rho = before = pending = slope_before = 0.0
-    known, spread, precision, log_variance = math.nan, 0.0, 0.0, 0.0
+    known, spread, precision, log_variance, log_mean = math.nan, 0.0, 0.0, 0.0, 0.0
     for i in range(len(rows)):
         row, moment = rows[i], moments[i]
-        mean = centre = _mean(paths[0], column, row, effects)
+        mean = _mean(paths[0], column, row, effects)
         variance, slope, share = noise * row.dilution, 1.0, 1.0
         if logged:
             per_head = 1 / (1 + max(mean, 0.0))
-            centre, slope = -math.log(per_head), per_head * (mean > 0)
+            slope = per_head * (mean > 0)
             share = variance / (variance + count_noise * per_head)
             variance += count_noise * per_head
         carry, d_carry, d_spread = rho, 1.0, 0.0
@@ -95,10 +96,10 @@ def _gaussian(m: Any, series: Any, effects: Any, d_effects: Any) -> float:
             d_carry, fresh = row.gap * carry / rho, 1 - carry**2
             variance *= fresh / (1 - rho * rho)
             d_spread = rho / (1 - rho * rho) - carry * d_carry / fresh
-        if variance != known:  # a normal series has one variance throughout
-            known, precision = variance, 1 / variance
-            spread, log_variance = math.sqrt(variance), math.log(variance)
-        error = observed[i] - centre
+        if logged or variance != known:  # a normal series has one variance throughout
+            known, precision, spread = variance, 1 / variance, math.sqrt(variance)
+            log_variance, log_mean = logarithms((variance, 1 + max(mean, 0.0)))
+        error = observed[i] - (log_mean if logged else mean)
         surprise = error - carry * before
         pull = surprise * precision
         excess = pull * surprise - 1  # the derivative by the log of the spread
@@ -137,13 +138,14 @@ def _negative_binomial(m: Any, series: Any, effects: Any, d_effects: Any) -> flo
         if size != daily_size * (row.last - row.first if row.first >= 0 else 1):
             size = daily_size * (row.last - row.first if row.first >= 0 else 1)
             per_size, log_size = 1 / size, math.log(size)
-            log_gamma, digamma = log_gamma_and_digamma(size)
+            log_gamma, digamma = log_gamma_and_digamma(size, log_size)
         unclipped = _mean(paths[0], column, row, effects)
         mean, slope = max(unclipped, _SMALLEST_MEAN), 1.0 * (unclipped > _SMALLEST_MEAN)
-        joint_log_gamma, joint_digamma = log_gamma_and_digamma(count + size)
-        log_sum, per_sum, error = math.log(size + mean), 1 / (size + mean), count - mean
+        log_mean, log_sum, log_joint = logarithms((mean, size + mean, size + count))
+        joint_log_gamma, joint_digamma = log_gamma_and_digamma(size + count, log_joint)
+        per_sum, error = 1 / (size + mean), count - mean
         log_density = joint_log_gamma - log_gamma
-        log_density += size * (log_size - log_sum) + count * (math.log(mean) - log_sum)
+        log_density += size * (log_size - log_sum) + count * (log_mean - log_sum)
         moment.mean, moment.error, moment.size, moment.slope = unclipped, error, size, slope
         moment.spread = math.sqrt(mean * (size + mean) * per_size)
         moment.carry = moment.d_carry = moment.d_spread = 0.0
