@@ -38,7 +38,7 @@ def bootstrap(
             f"Only {len(points)} of {count} bootstrap replicates converged. See whether the fit "
             "itself did, and try narrower bounds or fewer nodes."
         )
-    held = held_in(problem)
+    held = held_in(problem, method)
     unvaried = {name for name, fixed in zip(variables.names, held, strict=True) if fixed}
     data = intervals(quantities(problem, points, ["replicate"]), ["replicate"]).drop_vars(unvaried)
     data["points"] = (("replicate", "variable"), points)

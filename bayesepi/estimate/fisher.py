@@ -89,7 +89,7 @@ def wald_intervals(problem: Problem, point: np.ndarray) -> xr.Dataset:
     matrix = covariance(problem, point)
     signs = np.array([-CRITICAL, CRITICAL])
     found = parameters(problem, point + signs[:, None] * np.sqrt(np.diag(matrix)), ["bound"])
-    found = found.drop_vars({n for n, s in zip(variables.names, variables.steps, strict=True) if s})
+    found = found.drop_vars(set(np.array(variables.names)[fit_terms(problem)["held"]].tolist()))
 
     steps = _DIFFERENCE * relative_units(problem, point)[:size]
     moves = np.eye(size, variables.size) * steps[:, None]

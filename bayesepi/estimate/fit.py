@@ -22,8 +22,8 @@ from bayesepi.tasks import available_cores
 _OBJECTIVES = {
     "least squares": "The cost is the weighted sum of squared errors, each over its series' mean.",
     "penalized likelihood": (
-        "The cost is minus the log likelihood plus the priors' penalty, with each walk's step held "
-        "at its prior median."
+        "The cost is minus the log likelihood plus the priors' penalty, with the noise and the "
+        "walks' steps held where their marginal posterior is highest."
     ),
     "posterior mode": (
         "The cost is minus the log posterior density, on the priors' own scales, up to a constant."

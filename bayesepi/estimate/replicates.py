@@ -13,9 +13,10 @@ from bayesepi.estimate.search import fit_terms
 _TOLERANCE = 5e-5
 
 
-def held_in(problem: Problem) -> np.ndarray:
-    """A least-squares fit does not depend on its noise; any other must estimate that anew."""
-    return ~problem.variables.of_means if problem.least_squares else problem.variables.steps
+def held_in(problem: Problem, method: str) -> np.ndarray:
+    """The paper's replicates are noisier than the data, so a likelihood must fit its noise anew."""
+    noisier = method == "paper" and not problem.least_squares
+    return problem.variables.steps if noisier else ~problem.variables.of_means
 
 
 def refit(
@@ -42,7 +43,7 @@ def refit(
         problem,
         np.tile(point, (count, 1)),
         priors=fit_terms(problem)["priors"],
-        held=held_in(problem),
+        held=held_in(problem, method),
         observed=observed,
         centres=prior_centres,
         tolerance=_TOLERANCE,

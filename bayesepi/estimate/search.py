@@ -9,6 +9,7 @@ from bayesepi.density import Problem
 from bayesepi.density.rows import Rows
 from bayesepi.errors import InputError
 from bayesepi.estimate.optimizer import Optima, maximize
+from bayesepi.estimate.spreads import with_marginal_spreads
 
 _AGREEMENT = 0.01  # in log density
 _DAYS_PER_STAGE = 100
@@ -37,8 +38,9 @@ class Search:
 
 
 def fit_terms(problem: Problem, *, map: bool = False) -> dict[str, Any]:
-    """Whether priors count, and what is held, in a fit. Only the mode fits the walks' steps."""
-    return {"priors": map or not problem.least_squares, "held": problem.variables.steps & (not map)}
+    """Whether priors count, and what is held, in a fit's last stage."""
+    penalized = not (map or problem.least_squares)
+    return {"priors": map or penalized, "held": ~problem.variables.of_means & penalized}
 
 
 def search(
@@ -66,6 +68,12 @@ def search(
     # With the noise free from the start, a series that fits badly at first is given up as noise.
     settled: dict[str, Any] = {"priors": terms["priors"], "held": ~variables.of_means}
     points = maximize(problem, starts, **settled, tolerance=_ROUGH, workers=workers).points
+    if terms["held"].any():
+        joint = maximize(
+            problem, points, priors=True, held=variables.steps, tolerance=_ROUGH, workers=workers
+        )
+        best = with_marginal_spreads(problem, Search(problem, joint).point)
+        points = np.where(terms["held"], best, joint.points)
     while True:
         found = Search(problem, maximize(problem, points, **terms, workers=workers))
         finer = problem.refined(found.point, "at the fit")
