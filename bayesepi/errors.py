@@ -1,6 +1,6 @@
 """The error that refuses input, and the wording shared by its messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 _LISTED_NAMES = 25
@@ -8,6 +8,11 @@ _LISTED_NAMES = 25
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the remedy."""
+
+
+def some_names(names: Sequence[str], most: int = 5) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:

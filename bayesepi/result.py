@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 _ROWS_SHOWN = 80
+_DETAILS = {"daily", "forecasts", "each forecast", "each data set"}  # tables for programs to read
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,11 @@ class Result:
 
     @property
     def short_tables(self) -> dict[str, pd.DataFrame]:
-        return {name: t for name, t in self.tables.items() if 0 < len(t) <= _ROWS_SHOWN}
+        return {
+            name: t
+            for name, t in self.tables.items()
+            if 0 < len(t) <= _ROWS_SHOWN and name not in _DETAILS
+        }
 
     def __repr__(self) -> str:
         tables = [

@@ -47,6 +47,8 @@ def _describe(error: ValidationError) -> str:
     if first["type"] == "missing":
         return f"the key '{key}' is missing. Add it."
     message = first["msg"].removeprefix("Value error, ")
+    if first["type"].startswith("date_"):
+        message = "write a date as 2021-05-15"
     if first["type"] != "value_error":
         message = f"{message}, not {str(first['input'])[:60]!r}."
     return f"in '{key}': {message}" if key else message

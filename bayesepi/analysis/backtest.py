@@ -28,15 +28,16 @@ def backtest(
     store: MutableMapping[str, Result] | None = None,
     **options: Any,
 ) -> Result:
-    """`options` are those of `[backtest]`; `store` keeps each origin's forecast for a repeat.
+    """`options` are those of `[backtest]`, `weeks` and `frozen`. `store` keeps each origin.
 
     Tables: `scores` by target, model and horizon; `fits`; `forecasts` in hubverse format; and
     `each forecast`, with what was observed.
     """
-    study = study.change(backtest=options)
+    ahead = {key: options.pop(key) for key in ("weeks", "frozen") if key in options}
+    study = study.change(backtest=options, forecast=ahead)
     mondays, store = _mondays(study), {} if store is None else store
     targets = {hub.target_name(study.model, name): name for name in study.readings}
-    location = study.settings.location
+    location = study.settings.location or study.title
     rivals = [
         hub.read_forecasts(Path(f), list(targets), location)
         for f in study.settings.backtest.against
@@ -64,6 +65,7 @@ def backtest(
     fits = pd.DataFrame(
         {"reference_date": pd.Timestamp(day)}
         | (done[day]["sampling"] if day in done else {"converged": False})
+        | {"series": ", ".join(done[day]["series"]) if day in done else ""}
         | {"error": failures.get(day, "")}
         for day in mondays
     )
@@ -91,8 +93,8 @@ def _mondays(study: Study) -> list[str]:
     mondays = [day.isoformat() for day in days if day.weekday() == 0]
     if not mondays or (last - first).days > limits.DAYS:
         raise InputError(
-            f"From {first} to {last} there is no Monday, or more than {limits.DAYS} days. Change "
-            "--first or --last."
+            f"--first is {first} and --last is {last}{'' if settings.last else ' by default'}. "
+            f"Give them in order, with a Monday and at most {limits.DAYS} days between them."
         )
     return mondays[:: settings.every]
 
@@ -106,9 +108,10 @@ def _weekly(study: Study, name: str, last: date, until: date | None = None) -> p
         return pd.Series(index=saturdays, dtype=float)
     source = study.settings.series[name]
     kept = values if source.counts == "new" else values.where(values >= 0)
-    daily = observe(
+    seen = observe(
         kept, source, name=name, cumulative=cumulative, start=start, end=last, until=until
-    ).daily
+    )
+    daily = seen.daily.where(seen.smoothed.notna())  # a repeated value is no report
     weekly = daily.reindex(saturdays).diff() if cumulative else daily.reindex(saturdays)
     return weekly.where(weekly >= 0)
 
@@ -162,8 +165,8 @@ def _warnings(
         warnings.append(f"In {frozen} draws a rate grew too fast to solve, and was frozen.")
     if unscored := sorted(set(models) - set(table["model"])):
         warnings.append(
-            f"{', '.join(unscored)}: no score, for want of a forecast with all 23 quantiles from "
-            "one of these Mondays for a week that has been observed."
+            f"{', '.join(unscored)}: no score. That needs forecasts with all 23 quantiles from "
+            "these Mondays, and reports dated on the Saturdays that follow."
         )
     return warnings
 
@@ -172,7 +175,7 @@ def _notes(study: Study) -> list[str]:
     return [
         f"Each fit has the {study.settings.backtest.window} days to the Sunday before, and nothing "
         "later. The data are today's revision, which flatters the result beside forecasts made in "
-        "real time.",
+        "real time. A backlog that a fit leaves out still counts in its week's score.",
         f"`wis` is the weighted interval score; lower is better. `ratio` is {OWN}'s score over "
         f"that model's on the forecasts that they share, so below 1 {OWN} is better. `{NAIVE}` "
         "repeats the last week, with the spread of past weekly changes.",

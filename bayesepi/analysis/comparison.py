@@ -17,7 +17,7 @@ from bayesepi.analysis.disagreement import (
 )
 from bayesepi.bayes.diagnostics import prior_influence, sampling_checks
 from bayesepi.density import Problem
-from bayesepi.density.quantities import LEVEL, intervals
+from bayesepi.density.quantities import DRAW_DIMS, LEVEL, intervals
 from bayesepi.estimate import residuals, verdicts
 from bayesepi.estimate.active import constrained
 from bayesepi.estimate.bootstrap import bootstrap, too_few
@@ -28,7 +28,6 @@ from bayesepi.result import Result
 from bayesepi.study import Study
 
 ENDS = ["lower", "estimate", "upper"]
-_DRAWS = ("chain", "draw")
 
 
 def compare(
@@ -38,6 +37,8 @@ def compare(
     *,
     bootstraps: Sequence[Result] | None = None,
     identification: Result | None = None,
+    replicates: int | None = None,
+    workers: int | None = None,
 ) -> Result:
     """95% intervals from each bootstrap, Fisher information, profiles and the posterior.
 
@@ -49,9 +50,13 @@ def compare(
     if posterior is None:
         from bayesepi.bayes.sampling import sample
 
-        posterior = sample(study, fit)
+        posterior = sample(study, fit, workers=workers)
     if bootstraps is None:
-        bootstraps = [bootstrap(study, fit, method=method) for method in ("paper", "dependent")]
+        count = study.settings.bootstrap.replicates if replicates is None else replicates
+        bootstraps = [
+            bootstrap(study, fit, method=method, replicates=count, workers=workers)
+            for method in ("paper", "dependent")
+        ]
     identification = identification or identify(study, fit)
     problem, point = fitted(study, fit)
     resampled = {f"{result['method']} bootstrap": result for result in bootstraps}
@@ -98,7 +103,7 @@ def _side_by_side(
     centre = fit.data[list(draws)]
     ends = {name: result.data for name, result in bootstraps.items()}
     ends |= {FISHER: identification.data, PROFILE: _profile_ends(problem, identification)}
-    ends[POSTERIOR] = intervals(draws, _DRAWS)
+    ends[POSTERIOR] = intervals(draws, DRAW_DIMS)
     methods = [name for name in (PAPER, DEPENDENT, FISHER, PROFILE, POSTERIOR) if name in ends]
     found = {}
     for name, estimate in centre.items():
@@ -106,7 +111,7 @@ def _side_by_side(
         for i, method in enumerate(methods):
             if name in ends[method]:
                 values[i, ::2] = ends[method][name].values
-                values[i, 1] = draws[name].median(_DRAWS) if method == POSTERIOR else estimate
+                values[i, 1] = draws[name].median(DRAW_DIMS) if method == POSTERIOR else estimate
         found[name] = (("interval", "bound", *estimate.dims), values)
     return xr.Dataset(found, {**centre.coords, "interval": methods, "bound": ENDS})
 

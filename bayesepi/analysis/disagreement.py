@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
+from bayesepi.errors import some_names
+
 PAPER, DEPENDENT = "paper bootstrap", "dependent bootstrap"
 FISHER, PROFILE, POSTERIOR = "Fisher", "profile", "posterior"
 
 _SIMILAR_WIDTH = 1.5
 _ENOUGH_OVERLAP = 0.5
-_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,13 @@ class Evidence:
                 f"Use the {DEPENDENT}'s intervals, not the posterior's: {self.caution(POSTERIOR)}."
             )
             if self.constrained:
-                text += f" They are invalid for {_some(self.constrained)}, at a constraint."
+                text += f" They are invalid for {some_names(self.constrained)}, at a constraint."
         if self.dependent_residuals:
             text += f" The dependent residuals are those of {self.dependent_residuals}."
         if self.bootstraps_hold.get(PAPER) is False:
             text += " Do not use the paper's bootstrap, which needs independent errors."
         if self.unidentified:
-            text += f" The data alone do not determine {_some(self.unidentified)}."
+            text += f" The data alone do not determine {some_names(self.unidentified)}."
         return text
 
     def is_valid(self, quantity: str, method: str) -> bool:
@@ -78,7 +79,7 @@ class Evidence:
         if caution := self.caution(method):
             return caution
         if method in (PAPER, DEPENDENT) and ratio < 1 and self.constrained:
-            return f"replicates stay at the constraint on {_some(self.constrained)}"
+            return f"replicates stay at the constraint on {some_names(self.constrained)}"
         if method == PAPER and self.fit_has_priors:
             return "it keeps the priors fixed in every replicate"
         if method == PROFILE and self.fit_has_priors:
@@ -99,8 +100,3 @@ class Evidence:
         if method == PAPER and self.fit_has_priors:
             return "it adds each series' whole error anew every day, though part of it persists"
         return ""
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-    return ", ".join(names[:_NAMED]) + more

@@ -65,5 +65,5 @@ def _first_days(study: Study, count: int, *, smooth_ahead: bool) -> Study:
         if reading.values[reading.values.index.isin(study.dates[:count])].notna().any()
         or not study.model.observations[name].optional
     }
-    training = replace(study.change(end=last), readings=readings or study.readings)
+    training = replace(study.over(study.settings.start, last), readings=readings or study.readings)
     return training if smooth_ahead else training.known_until(min(last, study.until or last))

@@ -11,8 +11,8 @@ import pandas as pd
 from bayesepi.data.dates import read_dates
 from bayesepi.data.files import read_sheets
 from bayesepi.data.numerals import read_numbers
-from bayesepi.data.table import Table
-from bayesepi.data.words import header_key
+from bayesepi.data.table import Table, distinct
+from bayesepi.data.words import header_key, listed, match_key, quoted
 from bayesepi.model import Model
 
 LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
@@ -68,16 +68,21 @@ def read_forecasts(path: Path, targets: list[str], location: str) -> pd.DataFram
     older = header_key("reference_date") not in present and header_key("forecast_date") in present
     names = {new: old if older else new for new, old in _OLDER_NAMES.items()}
     table = table.select({names["output_type"]: "quantile"})
-    if header_key("location") in present and table.column("location").nunique() > 1:
-        if not location:
-            raise table.refusal("it has several locations. Set the study's `location` to one.")
+    if header_key("location") in present:
+        places = distinct(table.column("location"))
+        if match_key(location) not in map(match_key, places):
+            raise table.refusal(
+                f"it forecasts for {listed(places)}, not for {quoted(location)}. If one of those "
+                "is the study's place, set the study's `location` to it."
+            )
         table = table.select({"location": location})
     target = _matching_targets(table, targets)
     table = table.keep(target.notna())
     made = pd.to_datetime(read_dates(table, table.column(names["reference_date"]), None))
     ends = pd.to_datetime(read_dates(table, table.column("target_end_date"), None))
-    # Hubs date a round on its Monday, or on the weekend before.
-    monday = made - pd.to_timedelta((made.dt.day_of_week + 2) % 7 - 2, unit="D")
+    # A round belongs to its week from Sunday to Saturday; an older file's Saturday, to the next.
+    early = 2 if older else 1
+    monday = made - pd.to_timedelta((made.dt.day_of_week + early) % 7 - early, unit="D")
     models = [name for name in ("model_id", "model") if header_key(name) in present]
     found = pd.DataFrame(
         {

@@ -26,7 +26,7 @@ def known_before(study: Study, monday: date) -> Study:
         for name, reading in study.readings.items()
     }
     start = monday - timedelta(study.settings.backtest.window)
-    changed = study.change(start=start, end=sunday).known_until(sunday)
+    changed = study.over(start, sunday).known_until(sunday)
     return replace(changed, readings=readings)
 
 
@@ -42,7 +42,8 @@ def forecast_origin(study: Study) -> Result:
     result = forecast_from(
         study, problem, points.reshape(-1, points.shape[-1]), checks | {"advice": []}
     )
-    return Result(result.title, result.summary, {"forecasts": result.tables["forecasts"]})
+    summary = result.summary | {"series": list(study.problem.rows.by_series)}
+    return Result(result.title, summary, {"forecasts": result.tables["forecasts"]})
 
 
 def _where_data_are(study: Study) -> Study:
@@ -58,4 +59,4 @@ def _where_data_are(study: Study) -> Study:
     start = max(study.settings.start, min(firsts.values(), default=end), *needed)
     if (end - start).days + 1 < _FEWEST_DAYS:
         raise InputError(f"The data have fewer than {_FEWEST_DAYS} days up to {end}.")
-    return replace(study.change(start=start), readings={n: study.readings[n] for n in firsts})
+    return replace(study.over(start, end), readings={n: study.readings[n] for n in firsts})

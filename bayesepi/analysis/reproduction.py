@@ -192,9 +192,9 @@ def _notes(summary: dict[str, Any]) -> list[str]:
         centre = "the posterior's median" if source == "posterior" else f"at {summary['at']}"
         notes[0] += f" Estimates are {centre}, with 95% {source} intervals."
     if below := summary["below_one"]:
-        share = f", as it does in {below['probability']:.0%} of the draws" if source else ""
+        share = f"; the probability that R_eff does is {below['probability']:.0%}" if source else ""
         notes.append(
-            f"R_eff stays below 1 from {below['date']:%Y-%m-%d} to the end of the window{share}. "
+            f"The estimate of R_eff stays below 1 from {below['date']:%Y-%m-%d} on{share}. "
             "From each `date` of the decay table, and while R_eff stays at or below "
             "`highest_R_eff`, the infected are at most a constant times exp(-decay_rate × days). "
             "A rate of 0 guarantees nothing."

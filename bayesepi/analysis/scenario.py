@@ -31,10 +31,11 @@ _NOT_CAUSAL = (
 def scenario(study: Study, posterior: xr.DataTree | None = None, **change: Any) -> Result:
     """The study's `[scenarios]`, or the one given: `start=date, scale={...}, replace={...}`.
 
-    They run to `[forecast]`'s `weeks` after the window. The data hold each series' mean (a level
+    They run to `weeks` after the window, as in `forecast`. The data hold each series' mean (a level
     or a running total) by `scenario`, `arm` (baseline, changed, difference), `bound` and `date`.
     """
-    scenarios = study.settings.scenarios
+    ahead = {key: change.pop(key) for key in ("weeks", "frozen") if key in change}
+    study, scenarios = study.change(forecast=ahead), study.settings.scenarios
     scenarios = {"scenario": Scenario.parse(change, "The scenario")} if change else scenarios
     dates, starts = _dates(study), starting_days(study, scenarios)
     if posterior is None:
@@ -63,6 +64,10 @@ def scenario(study: Study, posterior: xr.DataTree | None = None, **change: Any) 
     }
     notes = [_describe(name, one, dates[starts[name]]) for name, one in scenarios.items()]
     notes += [_NOT_CAUSAL, *describe_future(study, future)[:1]]
+    if unseen := [
+        name for name in problem.model.observations if name not in problem.rows.by_series
+    ]:
+        notes.append(f"{', '.join(unseen)}: not fitted to any data, so these rest on the priors.")
     warnings = sampling_checks(problem, posterior)["advice"] + runaway_warnings(future)
     return Result(f"{study.title}: scenarios", summary, {"effects": table}, data, warnings, notes)
 
@@ -95,6 +100,8 @@ def _check(study: Study, title: str, one: Scenario, dates: pd.DatetimeIndex) -> 
                 "from a date. Change it under [parameters], and use `simulate`."
             )
         parameter = model.parameters[name]
+        if name in one.scale and parameter.kind == "fixed" and not np.any(parameter.value):
+            raise InputError(f"{name} is fixed at 0, so scaling it changes nothing. Replace it.")
         lower, upper = min(parameter.bounds[0], 0), np.inf
         # What is fitted has bounds for the search; a constant's say what it can mean.
         if parameter.kind == "fixed":

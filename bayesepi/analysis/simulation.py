@@ -9,7 +9,6 @@ import xarray as xr
 from bayesepi.analysis.basis import find_basis
 from bayesepi.density import Problem
 from bayesepi.density.quantities import intervals
-from bayesepi.errors import InputError
 from bayesepi.result import Result
 from bayesepi.study import Study
 
@@ -31,7 +30,7 @@ def simulate(
     basis = find_basis(study, fit, posterior, bootstrap, given=posterior is bootstrap is None)
     problem, model = basis.problem, basis.problem.model
     data = _courses(problem, basis.point, [])
-    _require_valid_start(problem, data, basis.origin)
+    problem.require_valid_start(basis.point, basis.origin)
     trajectory = data.to_dataframe().reset_index()
     notes = [f"The model is solved at {basis.origin}. Series of counts are running totals."]
     if basis.uncertainty:
@@ -63,15 +62,6 @@ def _courses(problem: Problem, points: np.ndarray, dims: list[str]) -> xr.Datase
     found |= {f"{n}_curve": known[n] for n, p in model.parameters.items() if p.is_curve}
     variables = {name: ([*dims, "date"], values) for name, values in found.items()}
     return xr.Dataset(variables, {"date": problem.dates})
-
-
-def _require_valid_start(problem: Problem, data: xr.Dataset, origin: str) -> None:
-    for name in problem.model.compartments:
-        if (value := float(data[name][0])) < 0:
-            raise InputError(
-                f"At {origin}, the compartment {name} begins at {value:,.0f}. Check the "
-                "population, the parameters' `value` and the model's [initial] table."
-            )
 
 
 def _outline(course: pd.Series) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """NUTS on a compact PyMC model: one vector of coordinates, and one Op for the whole density.
 
 It has the same posterior as `pymc_model`'s, and takes its data as one array, so that one compiled
-graph serves every data set of a shape.
+graph serves every data set of a shape. Where it can, `direct` spares nutpie even that graph.
 """
 
 import logging

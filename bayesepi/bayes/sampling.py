@@ -10,14 +10,13 @@ from bayesepi.bayes.chains import draw_posterior
 from bayesepi.density import Problem
 from bayesepi.density.noise import draw_rows
 from bayesepi.density.prior import draw_prior
-from bayesepi.density.quantities import by_series, derived, parameters
+from bayesepi.density.quantities import DRAW_DIMS, by_series, derived, parameters
 from bayesepi.density.sections import NORMAL
 from bayesepi.estimate.fit import fitted
 from bayesepi.result import Result
 from bayesepi.study import Study
 from bayesepi.tasks import available_cores
 
-DIMS = ("chain", "draw")
 _PRIOR_DRAWS = 500
 _DRAWS_AT_ONCE = 250
 
@@ -40,19 +39,19 @@ def sample(
     progress.say("Drawing predictions.")
     prior = draw_prior(problem, _PRIOR_DRAWS, random)[None]
     groups = {
-        "posterior": parameters(problem, points, DIMS),
-        "derived": derived(problem, points, DIMS).astype(np.float32),
+        "posterior": parameters(problem, points, DRAW_DIMS),
+        "derived": derived(problem, points, DRAW_DIMS).astype(np.float32),
         "sample_stats": statistics,
         "observed_data": by_series(problem, problem.rows.values),
         **_pointwise(problem, points, random),
-        "prior": parameters(problem, prior, DIMS),
+        "prior": parameters(problem, prior, DRAW_DIMS),
         "prior_predictive": by_series(
-            problem, _predict(problem, problem.moments(prior), random), DIMS
+            problem, _predict(problem, problem.moments(prior), random), DRAW_DIMS
         ),
     }
     for name, group in groups.items():
         groups[name] = group.assign_coords(
-            {d: range(group.sizes[d]) for d in DIMS if d in group.dims}
+            {d: range(group.sizes[d]) for d in DRAW_DIMS if d in group.dims}
         )
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {
@@ -85,8 +84,10 @@ def _pointwise(
         arrays[2, part] = _predict(problem, moments, random, given=True)
     names = "log_likelihood", "posterior_predictive", "one_step_predictive"
     groups = {
-        name: by_series(problem, array.reshape(*points.shape[:2], -1), DIMS)
+        name: by_series(problem, array.reshape(*points.shape[:2], -1), DRAW_DIMS)
         for name, array in zip(names, arrays, strict=True)
     }
     groups |= {name: groups[name].astype(np.float32) for name in names[1:]}
-    return groups | {"log_prior": xr.Dataset({"joint": (DIMS, priors.reshape(points.shape[:2]))})}
+    return groups | {
+        "log_prior": xr.Dataset({"joint": (DRAW_DIMS, priors.reshape(points.shape[:2]))})
+    }

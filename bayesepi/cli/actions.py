@@ -13,7 +13,7 @@ from bayesepi.cli.bars import showing_progress
 from bayesepi.cli.ending import printable
 from bayesepi.cli.request import Request
 from bayesepi.data import draft_study
-from bayesepi.errors import InputError
+from bayesepi.errors import InputError, some_names
 from bayesepi.model import Model, load_model
 from bayesepi.result import Result, cell_text, plain
 from bayesepi.run.codec import POSTERIOR
@@ -147,20 +147,24 @@ def _outline(run: Run) -> Result:
         if found := summary.get(name):
             rows[name] = f"{found['replicates']} replicates, {found['failed']} failed"
     if found := summary.get("identify"):
-        rows["identify"] = f"not determined by the data: {_some(found['unidentified'])}"
+        rows["identify"] = (
+            f"not determined by the data: {some_names(found['unidentified']) or 'none'}"
+        )
     if found := summary.get("sample"):
         rows["sample"] = (
             f"{'converged' if found['converged'] else 'did not converge'}; "
             f"R-hat {found['max_rhat'] or math.inf:.3f}, "
             f"bulk ESS {found['min_ess_bulk'] or 0:.0f}, {found['divergences']} divergences"
         )
-    if found := summary.get("reproduction"):
-        now = {key: cell_text(value) for key, value in found["R_eff_now"].items()}
-        rows["reproduction"] = (
-            f"R_eff on {now['date']} is {now['estimate']} (95%: {now['lower']} to {now['upper']})"
-        )
-    table = pd.DataFrame({"step": list(rows), "finding": list(rows.values())})
     notes = []
+    if found := summary.get("compare"):
+        rows["compare"] = f"recommended: the {found['recommended']}"
+        notes.append(found["trust"])
+        if now := found["intervals"].get("R_eff_now", {}).get(found["recommended"]):
+            rows["R_eff"] = _reproduction_now(now, found["recommended"])
+    elif found := summary.get("reproduction"):
+        rows["R_eff"] = _reproduction_now(found["R_eff_now"], "posterior")
+    table = pd.DataFrame({"step": list(rows), "finding": list(rows.values())})
     if outdated := summary["outdated"]:
         notes.append(f"Left out, as they were made from other inputs: {', '.join(outdated)}.")
     return Result(
@@ -168,9 +172,9 @@ def _outline(run: Run) -> Result:
     )
 
 
-def _some(names: list[str], most: int = 6) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return (", ".join(names[:most]) or "none") + more
+def _reproduction_now(now: dict[str, float], method: str) -> str:
+    estimate, lower, upper = (cell_text(now[key]) for key in ("estimate", "lower", "upper"))
+    return f"{estimate} on the last day ({method}, 95%: {lower} to {upper})"
 
 
 def _without_needless_decimals(cell: object) -> object:

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesepi.data.table import Table, factorize
 from bayesepi.data.words import is_blank, quoted, text_of, unaccented
 
-_YEARS = range(1800, 2200)
+YEARS = range(1800, 2200)
 _SAMPLE_CELLS = 50
 _EXCEL_EPOCH = date(1899, 12, 30)
 _UNIX_EPOCH = date(1970, 1, 1)
@@ -69,13 +69,13 @@ def _day(year: str, month: str | int, day: str) -> date | None:
         result = date(century + int(year), int(month), int(day))
     except ValueError:
         return None
-    return result if result.year in _YEARS else None
+    return result if result.year in YEARS else None
 
 
 def _from_week(text: str) -> date | None:
     """An ISO week stands for its Sunday, by when its counts are complete."""
     week = _ISO_WEEK.fullmatch(text)
-    if not week or int(week[1]) not in _YEARS:
+    if not week or int(week[1]) not in YEARS:
         return None
     try:
         return date.fromisocalendar(int(week[1]), int(week[2]), int(week[3] or 7))

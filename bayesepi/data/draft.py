@@ -45,6 +45,7 @@ def draft_study(
         *comment("Drafted by `bayesepi init`. Check each guess, then see what is read with"),
         *comment("`bayesepi data`. Paths are relative to this file."),
         "",
+        *([setting("title", region)] if region else []),
         setting("model", model),
         *_population_lines(sheets, population, region),
         "",

@@ -76,6 +76,8 @@ def require_region(table: Table, labels: dict[str, list[str]], region: str) -> N
 
 def unknown_region(table: Table, labels: dict[str, list[str]], region: str) -> InputError:
     choices = sorted((one for one in labels.values() if len(one) > 1), key=_mean_length)
+    named = [values for values in choices if not all(map(str.isdigit, values))]
+    choices = choices if region.isdigit() else named or choices
     hint = suggest(region, (printable(value) for values in choices[::-1] for value in values))
     return table.refusal(f"there is no region {quoted(region)}. {hint}", spelling=True)
 

@@ -69,6 +69,16 @@ class Problem:
     def solve(self, points: np.ndarray) -> np.ndarray:
         return self.solver.solve(self.variables.values(points))
 
+    def require_valid_start(self, point: np.ndarray, origin: str) -> None:
+        state = self.solve(point)[0]
+        for name in self.model.compartments:
+            if not (value := state[self.solver.outputs.index(name)]) >= 0:
+                raise InputError(
+                    f"At {origin}, the compartment {name} begins at {value:,.0f}. Check that the "
+                    f"population ({self.solver.known['N']:,.0f}) belongs to these data, and the "
+                    "parameters' `value` and the model's [initial] table."
+                )
+
     def evaluate(
         self, points: np.ndarray, *, priors: bool = True
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

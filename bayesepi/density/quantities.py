@@ -14,6 +14,7 @@ from bayesepi.model.reproduction import basic_reproduction_number, effective_rep
 
 LEVEL = 0.95
 BOUNDS = ["lower", "upper"]
+DRAW_DIMS = ("chain", "draw")
 _DAYS_AT_ONCE = 15_000
 
 

@@ -99,6 +99,6 @@ def _check_assumption(problem: Problem, point: np.ndarray, method: str) -> list[
             "intervals are too narrow. Try more nodes, or `autocorrelated = true`."
         ]
     return [
-        f"This bootstrap assumes independent residuals, and those of {failing} are not. Its "
-        "intervals have no stated coverage. Use `--method dependent`."
+        f"The paper's bootstrap assumes independent residuals, and those of {failing} are not. Its "
+        "intervals have no stated coverage. Use the dependent bootstrap's."
     ]

@@ -19,6 +19,8 @@ from bayesepi.result import Result
 from bayesepi.study import Study
 from bayesepi.tasks import available_cores
 
+_TOTAL_TOLERANCE = 0.2
+LONGEST_SILENCE = 7  # days
 _OBJECTIVES = {
     "least squares": "The cost is the weighted sum of squared errors, each over its series' mean.",
     "penalized likelihood": (
@@ -63,6 +65,8 @@ def fit(study: Study, *, map: bool = False, **options: Any) -> Result:
         "active_constraints": describe_active(problem.variables, point),
         "parameters": problem.variables.named(point),
         "metrics": scores,
+        "totals_missed": _totals_missed(problem, data),
+        "days_after_data": problem.solver.days - 1 - problem.rows.last.max(),
         "steps_per_day": problem.solver.steps_per_day,
         "step_error": problem.solver.step_error(problem.variables.values(point)),
     }
@@ -125,6 +129,17 @@ def _metrics(study: Study, problem: Problem, data: xr.Dataset) -> dict[str, dict
     return scores
 
 
+def _totals_missed(problem: Problem, data: xr.Dataset) -> dict[str, float]:
+    """The fitted sum over the reported one, for counts where a large noise hides a poor fit."""
+    found = {}
+    for name in problem.rows.by_series:
+        reported, fitted = (float(data[f"{name}_{kind}"].sum()) for kind in ("observed", "fitted"))
+        allowed = _TOTAL_TOLERANCE * reported + 3 * np.sqrt(abs(reported))
+        if problem.model.observations[name].counts_new and 0 < allowed < abs(fitted - reported):
+            found[name] = fitted / reported
+    return found
+
+
 def _parameter_table(problem: Problem, point: np.ndarray) -> pd.DataFrame:
     variables = problem.variables
     tied = np.where(constrained(variables, point), "tied to a neighbour", "")
@@ -154,5 +169,16 @@ def _warnings(summary: dict[str, Any], tests: pd.DataFrame) -> list[str]:
             f"The residuals of {failing} are not independent, as the likelihood assumes. Intervals "
             "that rest on it (Fisher, profile, posterior) are too narrow. Try more nodes, or "
             "`autocorrelated = true` for those series."
+        )
+    warnings += [
+        f"The fit's total of new {name} is {ratio:.0%} of the reported one, which carries over to "
+        "forecasts and scenarios. Give the curve behind it more nodes (`spacing`) or a larger "
+        "`walk.step`."
+        for name, ratio in summary["totals_missed"].items()
+    ]
+    if summary["days_after_data"] > LONGEST_SILENCE:
+        warnings.append(
+            f"The window's last {summary['days_after_data']} days have no data, so the estimates "
+            "for them come from the priors. Move `end` back, and use `forecast`."
         )
     return warnings

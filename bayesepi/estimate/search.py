@@ -7,7 +7,6 @@ import numpy as np
 
 from bayesepi.density import Problem
 from bayesepi.density.rows import Rows
-from bayesepi.errors import InputError
 from bayesepi.estimate.optimizer import Optima, maximize
 from bayesepi.estimate.spreads import with_marginal_spreads
 
@@ -54,7 +53,7 @@ def search(
 ) -> Search:
     variables = problem.variables
     start = variables.point()
-    _require_valid_start(problem, start)
+    problem.require_valid_start(start, "the starting values")
     if not np.isfinite(problem.evaluate(start)[0]):
         problem = problem.refined(start, "at the starting values")
     start = _grow_window(problem, start)
@@ -80,17 +79,6 @@ def search(
         if finer.solver.steps_per_day == problem.solver.steps_per_day:
             return found
         problem, points = finer, found.optima.points
-
-
-def _require_valid_start(problem: Problem, start: np.ndarray) -> None:
-    state = problem.solve(start)[0]
-    for name in problem.model.compartments:
-        if not (value := state[problem.solver.outputs.index(name)]) >= 0:
-            raise InputError(
-                f"At the starting values, the compartment {name} begins at {value:,.0f}. Check "
-                f"that the population ({problem.solver.known['N']:,.0f}) belongs to these data, "
-                "and the parameters' `value` and the model's [initial] table."
-            )
 
 
 def _grow_window(problem: Problem, point: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from bayesepi.schema import merge_tables, read_toml
 
 # Setting one key of such a group drops the others that were inherited.
 _ALTERNATIVES = ({"nodes", "spacing"}, {"level", "total", "flow"})
+_OF_THE_FITTED = {"prior", "walk", "nodes", "spacing", "monotone"}
 
 
 def load_model(name: str | Path, folder: Path | None = None) -> Model:
@@ -20,8 +21,18 @@ def load_model(name: str | Path, folder: Path | None = None) -> Model:
 
 def change_model(model: Model, changes: Mapping[str, Any], origin: str) -> Model:
     """`model` with other settings for parameters and observations that it already has."""
-    for name in changes.get("parameters", {}):
+    for name, change in changes.get("parameters", {}).items():
         require_known(name, model.parameters, f"parameter in {origin}:")
+        asked = change.keys() if isinstance(change, Mapping) else set()
+        if (
+            model.parameters[name].kind == "fixed"
+            and "kind" not in asked
+            and asked & _OF_THE_FITTED
+        ):
+            raise InputError(
+                f"In {origin}, '{name}' is fixed, so its `{min(asked & _OF_THE_FITTED)}` would do "
+                'nothing. Add `kind = "fitted"` or `kind = "curve"`.'
+            )
     for name in changes.get("observations", {}):
         require_known(name, model.observations, f"observation in {origin}:")
     return Model.parse(_lay_over(model.to_table(), changes), origin)

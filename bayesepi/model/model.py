@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, Self
 
@@ -144,12 +145,6 @@ class Model(Section):
         fitted = {name: p for name, p in self.parameters.items() if p.kind != "fixed"}
         return {name: p.scaled_by for name, p in fitted.items() if p.scaled_by}
 
-    def names_in_use(self, series: Iterable[str]) -> set[str]:
-        """Every name that the dynamics, the initial state or these series depend on."""
-        texts = [flow.rate for flow in self.flows.values()] + list(self.initial_state.values())
-        texts += [self.observations[name].expression for name in series]
-        return _reachable(texts, self.formulas)
-
     def rates(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """`values` (parameters, compartments, N and t) with definitions and flows added."""
         return _evaluate_all(self.formulas, values, NUMPY_OPERATIONS)
@@ -184,6 +179,12 @@ def _check_expressions(expressions: Mapping[str, str], valid: list[str]) -> None
 
 
 def _in_order(formulas: Mapping[str, str]) -> dict[str, str]:
+    return dict(_ordered(tuple(formulas.items())))
+
+
+@lru_cache(maxsize=64)
+def _ordered(pairs: tuple[tuple[str, str], ...]) -> dict[str, str]:
+    formulas = dict(pairs)
     uses = {name: sorted(names_in(text) & formulas.keys()) for name, text in formulas.items()}
     try:
         return {name: formulas[name] for name in TopologicalSorter(uses).static_order()}

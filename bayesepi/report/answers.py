@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesepi.density.quantities import LEVEL
 from bayesepi.estimate import verdicts
+from bayesepi.estimate.fit import LONGEST_SILENCE
 from bayesepi.report.findings import Findings
 
 type Grade = Literal["good", "caution", "bad", "neutral"]
@@ -75,7 +76,7 @@ def _fit(findings: Findings) -> tuple[Grade, str, str]:
         f"The residuals of {_listed(dependent)} run in streaks, which the likelihood does not "
         "allow for."
         if dependent
-        else "The residuals pass the test of independence."
+        else "The residuals show no notable autocorrelation."
     )
     missed, checked = [], "sample" in findings and not findings.chains_failed
     if checked:
@@ -84,6 +85,9 @@ def _fit(findings: Findings) -> tuple[Grade, str, str]:
         missed = [name for name, share in shares.items() if share < _POOR_COVERAGE]
         held = " to ".join(dict.fromkeys(f"{f(shares.values()):.0%}" for f in (min, max)))
         sentences.append(f"One step ahead, the 90% predictive bands hold {held} of each series.")
+    for name, ratio in fit.summary.get("totals_missed", {}).items():
+        sentences.append(f"The fit has {ratio:.0%} of the reported total of new {name}.")
+        missed += [] if name in missed else [name]
     detail = " ".join(sentences)
     if dependent:
         close = min(scores.values(), default=0) >= _POOR_R2
@@ -115,6 +119,9 @@ def _reproduction(findings: Findings) -> tuple[Grade, str, str]:
         else "on both sides of 1, so infections may have been rising or falling"
     )
     interval = f"The {method}'s 95% interval is {lower:.2f} to {upper:.2f}"
+    if (silent := fit.summary.get("days_after_data", 0)) > LONGEST_SILENCE:
+        caution = f"The last {silent} days have no data, so this comes from the priors."
+        return "caution", f"{estimate:.2f} on {day}.", f"{caution} {interval}."
     return "neutral", f"{estimate:.2f} on {day}.", f"{interval}: {side}."
 
 

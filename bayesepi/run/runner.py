@@ -42,6 +42,7 @@ class Runner:
         self.workers, self.client, self.command = workers, client, command
         self._keys, self._saved = Keys(self.study), None if self.flags else saved
         self._tried: set[str] = set()
+        self._read: dict[str, tuple[dict[str, str], Any]] = {}
 
     def current(self) -> Current:
         return Current(self.store, self.study, self._saved).with_earlier_flags(self.flags)
@@ -66,7 +67,7 @@ class Runner:
                 progress.say(f"{step.doing}.")
             # Earlier results are always read back, so a resumed run sees what a whole one does.
             with using_cores(self.workers):
-                value = step.compute(self, *map(self.load, step.needs))
+                value = step.compute(self, *map(self._load_once, step.needs))
             record = self.record(self._keys[name], partial=step.is_partial(value))
             self.store.save(name, record, _files(name, value))
             self._tried.add(name)
@@ -74,6 +75,13 @@ class Runner:
     def load(self, name: str) -> Any:
         read = codec.posterior_from if name == "posterior" else codec.result_from
         return read(self.store.read(name))
+
+    def _load_once(self, name: str) -> Any:
+        """Never handed to users, who might change it."""
+        files = self.store.records[name].files
+        if name not in self._read or self._read[name][0] != files:
+            self._read[name] = files, self.load(name)
+        return self._read[name][1]
 
     def record(self, key: str, *, partial: bool = False) -> Record:
         flags, seed = plain(dict(self.flags)), self.study.settings.seed
@@ -89,14 +97,15 @@ class Runner:
         progress.say("Writing the report.")
         from bayesepi.report.page import render
 
-        results = current.results()
+        results = {name: self._load_once(name) for name in current.valid}
+        posterior = results.pop("posterior", None)
         for name in list(results):
             if shown := STEPS[name].shown_as:
                 results.setdefault(shown, results.pop(name))
         page = render(
             current.study,
             results,
-            current.posterior(),
+            posterior,
             command=self.command,
             versions=self.store.records["fit"].versions,
         )

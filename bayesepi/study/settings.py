@@ -7,13 +7,13 @@ from pydantic import Field, field_validator, model_validator
 
 from bayesepi import limits
 from bayesepi.data import SeriesSource, TableSource
+from bayesepi.data.dates import YEARS
 from bayesepi.schema import Section
 from bayesepi.study import analysis_options, options
 from bayesepi.study.batch_options import BatchOptions
 
 MODEL_CHANGES = ("parameters", "observations", "solver")
 _FEWEST_DAYS = 7
-_YEARS = range(1700, 2200)
 
 
 class Settings(Section):
@@ -58,6 +58,6 @@ class Settings(Section):
                 f"the window from {self.start} to {self.end} has {max(days, 0)} days, and needs "
                 f"{_FEWEST_DAYS} to {limits.DAYS}. Change `start` or `end`."
             )
-        if self.start.year not in _YEARS or self.end.year not in _YEARS:
-            raise ValueError(f"put `start` and `end` in the years {_YEARS[0]} to {_YEARS[-1]}.")
+        if self.start.year not in YEARS or self.end.year not in YEARS:
+            raise ValueError(f"put `start` and `end` in the years {YEARS[0]} to {YEARS[-1]}.")
         return self

@@ -12,7 +12,9 @@ import pandas as pd
 from bayesepi.data import Observed, Reading, observe
 from bayesepi.errors import InputError
 from bayesepi.model import Model, change_model
+from bayesepi.model.expression import names_in
 from bayesepi.schema import merge_tables
+from bayesepi.study.moving import moved
 from bayesepi.study.settings import MODEL_CHANGES, Settings
 
 if TYPE_CHECKING:
@@ -75,6 +77,13 @@ class Study:
             f"{name} is fixed at 0, because the data show no {series}."
             for name, series in self._idle_parameters.items()
         ]
+        used = set().union(*map(names_in, self.model.initial_state.values()))
+        notes += [
+            f"There is no {name} series, so the initial state takes it to begin at 0. Whatever "
+            "immunity it stands for is then missing, and the fitted rates make up for that."
+            for name in self.model.observations
+            if name not in self.readings and f"{name}_0" in used
+        ]
         return list(dict.fromkeys(notes))
 
     @cached_property
@@ -101,6 +110,12 @@ class Study:
         if not to_model and changes.keys() <= _NOT_OF_THE_PROBLEM:
             vars(changed).update(vars(self) | vars(changed))  # keeps what is cached
         return changed
+
+    def over(self, start: date, end: date) -> Self:
+        """Over another window, with given curves and the time `t` left on their dates."""
+        changed, origin = self.change(start=start, end=end), self.settings.start
+        days = (len(self.dates) - 1, (start - origin).days, (end - origin).days)
+        return replace(changed, model=moved(self.model, *days))
 
     def known_until(self, day: date) -> Self:
         return replace(self, until=day)

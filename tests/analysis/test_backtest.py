@@ -3,11 +3,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from numba.core.event import install_recorder
 from small_studies import sir_path, study_of
 
 import bayesepi
 from bayesepi.analysis import hub, scores
-from bayesepi.bayes import nuts
+from bayesepi.analysis.origin import known_before
 
 MONDAY, SUNDAY = date(2021, 3, 1), 58
 SMALL = {
@@ -55,9 +56,10 @@ def test_it_is_scored_against_sunday_to_saturday(found):
 
 
 def test_origins_compile_once_and_are_kept_and_a_failure_stops_no_other(found):
-    study, store, compiled = study_with(series()), {}, len(nuts._compiled)
-    result = bayesepi.backtest(study, workers=1, store=store, last=date(2021, 3, 8))
-    assert len(nuts._compiled) == compiled
+    study, store = study_with(series()), {}
+    with install_recorder("numba:compile") as compiled:
+        result = bayesepi.backtest(study, workers=1, store=store, last=date(2021, 3, 8))
+    assert not compiled.buffer
     assert list(store) == ["2021-03-01", "2021-03-08"]
     store["2021-01-25"] = kept = store["2021-03-01"]
     early = bayesepi.backtest(
@@ -90,6 +92,44 @@ def test_a_rival_without_our_targets_is_refused(found, tmp_path):
     found.tables["forecasts"].assign(target="inc flu").to_csv(tmp_path / "flu.csv", index=False)
     with pytest.raises(bayesepi.InputError, match="inc cases"):
         bayesepi.backtest(study_with(series()), against=[str(tmp_path / "flu.csv")])
+
+
+def test_a_rival_for_another_place_is_refused(found, tmp_path):
+    found.tables["forecasts"].assign(location="IT").to_csv(tmp_path / "it.csv", index=False)
+    with pytest.raises(bayesepi.InputError, match="'IT', not for 'ON'"):
+        bayesepi.backtest(study_with(series(), location="ON"), against=[str(tmp_path / "it.csv")])
+
+
+def test_a_round_dated_on_a_saturday_belongs_to_the_week_that_it_ends(found, tmp_path):
+    table = found.tables["forecasts"].assign(reference_date="2021-03-06")
+    table.to_csv(tmp_path / "saturday.csv", index=False)
+    read = hub.read_forecasts(tmp_path / "saturday.csv", ["inc cases"], table["location"][0])
+    assert set(read["reference_date"]) == {pd.Timestamp(MONDAY)}
+
+
+def test_a_week_that_ends_in_a_pause_is_not_scored():
+    paused = series()
+    paused["cases"][66:74] = paused["cases"][65]
+    each = bayesepi.backtest(study_with(paused), workers=1).tables["each forecast"]
+    assert set(each.query("target == 'inc cases'")["horizon"]) == {1, 4}
+
+
+def test_an_origin_keeps_given_curves_and_time_on_their_dates(tmp_path):
+    (tmp_path / "seasonal.toml").write_text(
+        'extends = "sir"\n[parameters]\ngamma = [0.2, 0.3, 0.1]\n'
+        '[flows]\ninfection.rate = "beta * (1 + cos(t / 9)) * S * I / N"'
+    )
+    study = study_of(str(tmp_path / "seasonal.toml"), series(), backtest={"window": 42})
+
+    def rates_on_the_sunday(one):
+        day, solver = (pd.Timestamp("2021-02-28") - one.dates[0]).days, one.problem.solver
+        values = solver.at(np.full(solver.size, 0.3), np.array([float(day)]))
+        rates = one.model.rates(values | {"S": 1e6, "I": 1.0, "R": 0.0})
+        return np.ravel([rates["infection"], rates["recovery"]])
+
+    origin = known_before(study, MONDAY)
+    for window in origin, origin.over(date(2021, 2, 1), date(2021, 2, 28)):
+        np.testing.assert_allclose(rates_on_the_sunday(window), rates_on_the_sunday(study))
 
 
 def test_the_score_of_a_worked_example():

@@ -112,6 +112,12 @@ def test_capacity_agrees_with_the_quantiles():
     assert widths[0] < widths[1]
 
 
+def test_printing_leaves_out_the_long_tables():
+    text = str(forecast_at(case_study(), count=20))
+    assert "inc cases" in text
+    assert text.count("\n") < 20
+
+
 def test_capacity_needs_a_level():
     study = case_study()
     with pytest.raises(bayesepi.InputError, match="level"):

@@ -176,3 +176,38 @@ def test_only_dependence_that_narrows_intervals_is_flagged(carry, independent):
     found = residuals.independence(errors)
     assert found["autocorrelation"] == pytest.approx(carry, abs=3 / np.sqrt(500))
     assert found["independent"] == independent
+
+
+def test_the_noise_is_that_of_restricted_likelihood():
+    values = noisy_parabola(days=40, carry=0.7)
+    flat = {"distribution": "lognormal", "median": 0.03, "sigma": 100}
+    anything = {"distribution": "logitnormal", "median": 0.5, "sigma": 100}
+    errors = {"autocorrelated": True, "noise": flat, "autocorrelation": anything}
+    study = parabola_study(values, observations={"level": errors})
+    matrix, lags = design(40), np.abs(np.subtract.outer(np.arange(40), np.arange(40)))
+
+    def restricted_deviance(scaled):
+        spread, carry = np.exp(scaled[0]), np.tanh(scaled[1])
+        precision = np.linalg.inv(spread**2 * carry**lags / (1 - carry**2))
+        information = matrix.T @ precision @ matrix
+        left = values - matrix @ np.linalg.solve(information, matrix.T @ precision @ values)
+        volumes = np.linalg.slogdet(information)[1] - np.linalg.slogdet(precision)[1]
+        return left @ precision @ left + volumes
+
+    best = minimize(restricted_deviance, [3.5, 0.5], method="Nelder-Mead").x
+    found, joint = (bayesepi.fit(study, map=map)["parameters"] for map in (False, True))
+    assert found["level_autocorrelation"] == pytest.approx(np.tanh(best[1]), abs=0.02)
+    assert found["noise"] * values.mean() == pytest.approx(np.exp(best[0]), rel=0.02)
+    assert joint["level_autocorrelation"] < found["level_autocorrelation"] - 0.05
+
+
+def test_a_missed_total_and_days_without_data_are_warned_of():
+    counts = np.where(np.arange(90) // 7 % 2, 5000.0, 50.0)
+    counts[70:] = np.nan
+    study = study_of(
+        "sir", {"cases": counts.cumsum()}, observations={"cases": {"likelihood": "lognormal"}}
+    )
+    found = bayesepi.fit(study)
+    assert found["totals_missed"]["cases"] < 0.8
+    assert "of the reported one" in " ".join(found.warnings)
+    assert "last 20 days have no data" in found.warnings[-1]

@@ -213,3 +213,14 @@ def test_a_population_too_small_for_the_data_is_refused():
     study = nine_compartments().change(population=1e5)
     with pytest.raises(InputError, match=r"population \(100,000\) belongs to these data"):
         bayesepi.fit(study)
+
+
+def test_a_prior_for_a_fixed_constant_is_refused():
+    prior = {"distribution": "lognormal", "median": 0.2, "sigma": 0.1}
+    with pytest.raises(bayesepi.InputError, match='kind = "fitted"'):
+        bayesepi.load_study("demo").change(parameters={"kappa": {"prior": prior}})
+
+
+def test_a_series_that_the_initial_state_misses_is_noted():
+    notes = study_of("covid", {"hospitalized": 100.0 + np.arange(30)}).notes
+    assert any("no deaths series" in note for note in notes)
