@@ -201,6 +201,7 @@ def test_text_from_the_file_stays_text(write):
     file = write(long(f"region{odd}", {f"a{odd}": 1, f"b{odd}": 2}, f"deaths{odd}"), "it's #1.csv")
     for region, factor in ((None, 3), (f"b{odd}", 2)):
         _, study = draft(file, region=region, series={"deaths": True, odd: False}, model=odd)
+        assert study.pop("title", None) == region
         assert set(study) == {"model", "start", "end", "series"}
         assert study["model"] == odd
         assert values(study, "deaths", file) == list(factor * TOTAL)

@@ -5,6 +5,7 @@ import itertools
 import os
 import tomllib
 from datetime import date, timedelta
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -67,6 +68,7 @@ def text_files(draw):
     return text.encode(draw(st.sampled_from(["utf-8", "utf-16", "cp1252"])), errors="replace")
 
 
+@cache  # a workbook holds the time, and Hypothesis needs the same bytes each time
 def saved(method):
     buffer = io.BytesIO()
     table = pd.DataFrame({"date": ["2021-03-01"], "region": ["A"], "deaths": [1]})

@@ -179,12 +179,12 @@ def test_only_dependence_that_narrows_intervals_is_flagged(carry, independent):
 
 
 def test_the_noise_is_that_of_restricted_likelihood():
-    values = noisy_parabola(days=40, carry=0.7)
+    values = small.noisy_parabola(days=40, carry=0.7)
     flat = {"distribution": "lognormal", "median": 0.03, "sigma": 100}
     anything = {"distribution": "logitnormal", "median": 0.5, "sigma": 100}
     errors = {"autocorrelated": True, "noise": flat, "autocorrelation": anything}
-    study = parabola_study(values, observations={"level": errors})
-    matrix, lags = design(40), np.abs(np.subtract.outer(np.arange(40), np.arange(40)))
+    study = small.parabola_study(values, observations={"level": errors})
+    matrix, lags = small.design(40), np.abs(np.subtract.outer(np.arange(40), np.arange(40)))
 
     def restricted_deviance(scaled):
         spread, carry = np.exp(scaled[0]), np.tanh(scaled[1])
@@ -194,7 +194,7 @@ def test_the_noise_is_that_of_restricted_likelihood():
         volumes = np.linalg.slogdet(information)[1] - np.linalg.slogdet(precision)[1]
         return left @ precision @ left + volumes
 
-    best = minimize(restricted_deviance, [3.5, 0.5], method="Nelder-Mead").x
+    best = optimize.minimize(restricted_deviance, [3.5, 0.5], method="Nelder-Mead").x
     found, joint = (bayesepi.fit(study, map=map)["parameters"] for map in (False, True))
     assert found["level_autocorrelation"] == pytest.approx(np.tanh(best[1]), abs=0.02)
     assert found["noise"] * values.mean() == pytest.approx(np.exp(best[0]), rel=0.02)
@@ -204,7 +204,7 @@ def test_the_noise_is_that_of_restricted_likelihood():
 def test_a_missed_total_and_days_without_data_are_warned_of():
     counts = np.where(np.arange(90) // 7 % 2, 5000.0, 50.0)
     counts[70:] = np.nan
-    study = study_of(
+    study = small.study_of(
         "sir", {"cases": counts.cumsum()}, observations={"cases": {"likelihood": "lognormal"}}
     )
     found = bayesepi.fit(study)

@@ -222,5 +222,5 @@ def test_a_prior_for_a_fixed_constant_is_refused():
 
 
 def test_a_series_that_the_initial_state_misses_is_noted():
-    notes = study_of("covid", {"hospitalized": 100.0 + np.arange(30)}).notes
+    notes = small.study_of("covid", {"hospitalized": 100.0 + np.arange(30)}).notes
     assert any("no deaths series" in note for note in notes)
