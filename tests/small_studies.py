@@ -9,6 +9,7 @@ import pandas as pd
 import paper_equations as paper
 import xarray as xr
 from scipy.integrate import solve_ivp
+from scipy.optimize import minimize
 
 import bayesepi
 from bayesepi.density.quantities import parameters
@@ -88,6 +89,23 @@ def regression(values):
     estimate = np.linalg.lstsq(matrix, values)[0]
     residuals = values - matrix @ estimate
     return estimate, np.mean(residuals**2) * np.linalg.inv(matrix.T @ matrix), residuals
+
+
+def restricted_likelihood(values):
+    """REML for the regression with AR(1) errors: the innovations' spread, and the coefficient."""
+    days = np.arange(len(values))
+    matrix, lags = design(len(values)), np.abs(days[:, None] - days)
+
+    def deviance(scaled):
+        spread, carry = np.exp(scaled[0]), np.tanh(scaled[1])
+        precision = np.linalg.inv(spread**2 * carry**lags / (1 - carry**2))
+        information = matrix.T @ precision @ matrix
+        left = values - matrix @ np.linalg.solve(information, matrix.T @ precision @ values)
+        volumes = np.linalg.slogdet(information)[1] - np.linalg.slogdet(precision)[1]
+        return left @ precision @ left + volumes
+
+    best = minimize(deviance, [3.5, 0.5], method="Nelder-Mead").x
+    return np.exp(best[0]), np.tanh(best[1])
 
 
 def sir_path(beta, infected_share, days, gamma=GAMMA, span=None):

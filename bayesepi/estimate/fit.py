@@ -166,9 +166,9 @@ def _warnings(summary: dict[str, Any], tests: pd.DataFrame) -> list[str]:
         )
     if failing := residuals.dependent_series(tests):
         warnings.append(
-            f"The residuals of {failing} are not independent, as the likelihood assumes. Intervals "
-            "that rest on it (Fisher, profile, posterior) are too narrow. Try more nodes, or "
-            "`autocorrelated = true` for those series."
+            f"The residuals of {failing} are not independent, which the likelihood ignores. "
+            "Intervals that rest on it (Fisher, profile, posterior) are too narrow. Try more "
+            "nodes, or `autocorrelated = true` for those series."
         )
     warnings += [
         f"The fit's total of new {name} is {ratio:.0%} of the reported one, which carries over to "

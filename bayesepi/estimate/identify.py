@@ -43,7 +43,7 @@ def identify(study: Study, fit: Result | None = None) -> Result:
         "wald_invalid": np.array(problem.variables.labels)[constrained(problem.variables, point)],
     }
     notes = [
-        *(_describe(direction) for direction in weak[:_DIRECTIONS_TOLD]),
+        *map(_describe, _distinct(weak)[:_DIRECTIONS_TOLD]),
         f"The Fisher matrix has rank {fisher.rank} of {len(table)} and condition number "
         f"{summary['condition_number']:.2g}. Noise of one standard deviation can change the "
         f"parameters by a relative {summary['noise_bound']:.2g} (1/σ_min).",
@@ -112,6 +112,14 @@ def _arrays(problem: Problem, fisher: Spectrum, traced: list[Profile]) -> xr.Dat
         },
         {"variable": labels, "other_variable": labels},
     )
+
+
+def _distinct(directions: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The weakest for each set of parameters."""
+    found: dict[frozenset[str], dict[str, Any]] = {}
+    for direction in directions:
+        found.setdefault(frozenset(direction["parameters"]), direction)
+    return list(found.values())
 
 
 def _describe(direction: dict[str, Any]) -> str:

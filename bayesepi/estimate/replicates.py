@@ -1,6 +1,9 @@
 """The data sets that each bootstrap refits."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.linalg import orth
 
 from bayesepi.density import Problem
 from bayesepi.density.noise import centres, draw_rows
@@ -32,9 +35,9 @@ def refit(
     if method == "paper":
         observed = _perturbed(problem, moments, count, random)
     elif problem.least_squares:
-        parts = problem.rows.by_series.values()
-        errors = [sieve.resample(moments["error"][rows], count, random) for rows in parts]
-        observed = centres(problem, moments) + np.hstack(errors)
+        parts, unfitted = problem.rows.by_series.values(), _left_by_fit(problem, point, moments)
+        errors = sieve.resample(moments["error"], parts, unfitted, count, random)
+        observed = centres(problem, moments) + errors
     else:
         drawn = draw_rows(problem, np.broadcast_to(moments, (count, len(moments))), random)
         observed = problem.rows.to_fitted_scale(drawn)
@@ -50,6 +53,20 @@ def refit(
         workers=workers,
         task=f"Bootstrap ({method})",
     )
+
+
+def _left_by_fit(
+    problem: Problem, point: np.ndarray, moments: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """From errors to the residuals that a least-squares refit would leave, to first order."""
+    rows, spread = problem.rows, moments["spread"]
+    jacobian = problem.solver.jacobian(problem.variables.values(point))
+    parts = [
+        jacobian[rows.last[p], problem.solver.outputs.index(n)] for n, p in rows.by_series.items()
+    ]
+    slopes = np.vstack(parts) / spread[:, None]
+    basis = orth(slopes / (np.linalg.norm(slopes, axis=0) + np.finfo(float).tiny))
+    return lambda errors: errors - (errors / spread) @ basis @ basis.T * spread
 
 
 def _perturbed(

@@ -40,6 +40,6 @@ class Findings:
 
     @property
     def dependent_series(self) -> list[str]:
-        """Those whose residuals are not independent, as the likelihood assumes."""
+        """Those whose residuals are dependent, which the likelihood ignores."""
         tests = self["fit"].tables["residuals"]
         return tests["series"][~tests["independent"]].tolist()

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 import small_studies as small
+from scipy import stats
 
 import bayesepi
 from bayesepi.estimate import replicates, sieve
@@ -34,12 +35,14 @@ def test_independent_errors_give_the_regression_intervals(method):
 
 def test_dependent_errors_widen_one_bootstrap_and_discredit_the_other():
     values = small.noisy_parabola(400, carry=0.8)
-    study, errors = small.parabola_study(values), small.regression(values)[2]
-    rho, lags = np.corrcoef(errors[1:], errors[:-1])[0, 1], np.arange(400)
-    projection = np.linalg.pinv(small.design(400))
-    sandwich = projection @ (errors.var() * rho ** np.abs(lags[:, None] - lags)) @ projection.T
+    study, (spread, rho) = small.parabola_study(values), small.restricted_likelihood(values)
+    lags, projection = np.arange(400), np.linalg.pinv(small.design(400))
+    errors = spread**2 / (1 - rho**2) * rho ** np.abs(lags[:, None] - lags)
+    sandwich = projection @ errors @ projection.T
     dependent, paper = (bayesepi.bootstrap(study, method=m) for m in ("dependent", "paper"))
-    assert half_widths(dependent) == pytest.approx(Z * np.sqrt(np.diag(sandwich)), rel=0.1)
+    # The sandwich is itself estimated: Satterthwaite's degrees of freedom, by the delta method.
+    critical = stats.t.ppf(0.975, 2 * 400 / (2 + 4 * (1 + rho) / (1 - rho)))
+    assert half_widths(dependent) == pytest.approx(critical * np.sqrt(np.diag(sandwich)), rel=0.1)
     assert (half_widths(paper) < half_widths(dependent) / 2).all()
     assert dependent["assumption_holds"] and not paper["assumption_holds"]
     assert "assumes independent residuals" in paper.warnings[0]

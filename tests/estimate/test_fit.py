@@ -184,20 +184,10 @@ def test_the_noise_is_that_of_restricted_likelihood():
     anything = {"distribution": "logitnormal", "median": 0.5, "sigma": 100}
     errors = {"autocorrelated": True, "noise": flat, "autocorrelation": anything}
     study = small.parabola_study(values, observations={"level": errors})
-    matrix, lags = small.design(40), np.abs(np.subtract.outer(np.arange(40), np.arange(40)))
-
-    def restricted_deviance(scaled):
-        spread, carry = np.exp(scaled[0]), np.tanh(scaled[1])
-        precision = np.linalg.inv(spread**2 * carry**lags / (1 - carry**2))
-        information = matrix.T @ precision @ matrix
-        left = values - matrix @ np.linalg.solve(information, matrix.T @ precision @ values)
-        volumes = np.linalg.slogdet(information)[1] - np.linalg.slogdet(precision)[1]
-        return left @ precision @ left + volumes
-
-    best = optimize.minimize(restricted_deviance, [3.5, 0.5], method="Nelder-Mead").x
+    spread, carry = small.restricted_likelihood(values)
     found, joint = (bayesepi.fit(study, map=map)["parameters"] for map in (False, True))
-    assert found["level_autocorrelation"] == pytest.approx(np.tanh(best[1]), abs=0.02)
-    assert found["noise"] * values.mean() == pytest.approx(np.exp(best[0]), rel=0.02)
+    assert found["level_autocorrelation"] == pytest.approx(carry, abs=0.02)
+    assert found["noise"] * values.mean() == pytest.approx(spread, rel=0.02)
     assert joint["level_autocorrelation"] < found["level_autocorrelation"] - 0.05
 
 
