@@ -53,7 +53,7 @@ def by_slsqp(problem, start, observed):
 
 def measure():
     problem, point = fitted(bayesepi.load_study("italy-paper"), None)
-    size, held = problem.solver.size, replicates.held_in(problem)
+    size, held = problem.solver.size, replicates.held_in(problem, "paper")
     noisy = replicates._perturbed(problem, problem.moments(point), ALL, np.random.default_rng(0))
 
     def ours(observed):
