@@ -126,6 +126,8 @@ def _decimal_mark(table: Table, texts: pd.Series, fits: pd.DataFrame) -> str | N
     if marked.str.contains(".", regex=False).any() and marked.str.contains(",").any():
         return None
     separator = "," if "," in marked.iloc[0] else "."
+    if marked.str.contains("[eE]").any():  # scientific notation has no thousands separator
+        return separator
     # No program writes 987 without decimals and 1.230 with a needless zero.
     if len(marked) < len(texts) and marked.str.endswith("0").any():
         return _OTHER_MARK[separator]

@@ -38,6 +38,12 @@ def test_decimal_or_thousands_needs_the_setting(write):
     assert list(read(file, decimal=".")) == [1.234, 1.301]
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_an_exponent_shows_the_decimal_mark(write, mark):
+    file = write(f"date;n\n2021-03-01;1{mark}200E+03\n2021-03-02;1{mark}301E+03\n")
+    assert list(read(file)) == [1200, 1301]
+
+
 def test_another_column_may_show_the_decimal_mark(write):
     file = write("date;n;rate\n2021-03-01;1.234;0,5\n2021-03-02;1.301;0,25\n")
     assert list(read(file)) == [1234, 1301]
