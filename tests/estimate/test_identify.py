@@ -81,3 +81,14 @@ def test_the_reference_cost_at_the_far_end_of_the_ridge(data_folder):
 def test_a_model_with_nothing_fitted_is_refused():
     with pytest.raises(bayesepi.InputError, match="No parameter of the ODE is fitted"):
         bayesepi.identify(small.wave()[0].change(parameters=small.WAVE))
+
+
+def test_approximated_profiles_of_well_determined_nodes_are_the_traced_ones(monkeypatch):
+    study, fit = small.wave()
+    traced = bayesepi.identify(study, fit).tables["verdicts"]
+    monkeypatch.setattr("bayesepi.estimate.profile.MOST_PROFILED", 1)
+    approximated = bayesepi.identify(study, fit).tables["verdicts"]
+    assert not approximated.equals(traced)
+    for end in ("lower", "upper"):
+        shift = (approximated[end] - traced[end]) / (traced["upper"] - traced["lower"])
+        assert shift.abs().max() < 0.05
