@@ -23,8 +23,7 @@ def suggest(name: str, valid: Iterable[str]) -> str:
     by_lower_case = {known.lower(): known for known in names}
     nearest = get_close_matches(name.lower()[:100], by_lower_case, n=1, cutoff=0.5)
     hint = f"Did you mean '{by_lower_case[nearest[0]]}'? " if nearest else ""
-    more = f" and {len(names) - _LISTED_NAMES} more" if len(names) > _LISTED_NAMES else ""
-    return f"{hint}Choose from: {', '.join(names[:_LISTED_NAMES])}{more}."
+    return f"{hint}Choose from: {some_names(names, _LISTED_NAMES)}."
 
 
 def require_known(name: str, valid: Iterable[str], what: str) -> None:

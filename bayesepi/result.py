@@ -73,6 +73,17 @@ def cell_text(value: Any) -> str:
     return str(value)
 
 
+def nested(table: pd.DataFrame, *keys: str) -> dict[str, Any]:
+    """A table for a summary: a level for each of the columns `keys`, and then the row's others."""
+    found: dict[str, Any] = {}
+    for row in table.to_dict("records"):
+        level = found
+        for key in keys:
+            level = level.setdefault(row.pop(key), {})
+        level.update(row)
+    return found
+
+
 def plain(value: Any) -> Any:
     """`value` in JSON's types. What is not finite becomes None."""
     if isinstance(value, np.ndarray | np.generic):

@@ -12,7 +12,7 @@ from bayesepi.analysis import hub, scores
 from bayesepi.analysis.origin import forecast_origin, known_before
 from bayesepi.data import observe
 from bayesepi.errors import InputError
-from bayesepi.result import Result
+from bayesepi.result import Result, nested
 from bayesepi.study import Study
 from bayesepi.tasks import run_tasks
 
@@ -37,13 +37,12 @@ def backtest(
     study = study.change(backtest=options, forecast=ahead)
     mondays, store = _mondays(study), {} if store is None else store
     targets = {hub.target_name(study.model, name): name for name in study.readings}
-    location = study.settings.location or study.title
     rivals = [
-        hub.read_forecasts(Path(f), list(targets), location)
+        hub.read_forecasts(Path(f), list(targets), study.location)
         for f in study.settings.backtest.against
     ]
     missing = {
-        day: (known_before(study, date.fromisoformat(day))) for day in mondays if day not in store
+        day: known_before(study, date.fromisoformat(day)) for day in mondays if day not in store
     }
     failures = {}
     tasks = run_tasks(forecast_origin, missing, workers=workers, client=client, label="Origins")
@@ -59,8 +58,10 @@ def backtest(
     forecasts = pd.concat([r.tables["forecasts"] for r in done.values()], ignore_index=True)
     observed = _observed(study, forecasts, targets)
     naive = pd.concat([_naive(study, date.fromisoformat(day), targets) for day in done])
-    models = [forecasts.assign(model=OWN), naive.assign(model=NAIVE), *_named_apart(rivals)]
-    each = scores.score_each(pd.concat(models), observed)
+    models = pd.concat(
+        [forecasts.assign(model=OWN), naive.assign(model=NAIVE), *_named_apart(rivals)]
+    )
+    each = scores.score_each(models, observed)
     table = scores.summarize(each, OWN)
     fits = pd.DataFrame(
         {"reference_date": pd.Timestamp(day)}
@@ -74,10 +75,10 @@ def backtest(
         "failed": dict(sorted(failures.items())),
         "converged": int(fits["converged"].sum()),
         "max_rhat": fits["max_rhat"].max(),
-        "scores": _nested(table),
+        "scores": nested(table, "target", "model", "horizon"),
     }
     tables = {"scores": table, "fits": fits, "forecasts": forecasts, "each forecast": each}
-    warnings = _warnings(done, failures, table, pd.concat(models)["model"])
+    warnings = _warnings(done, failures, table, models["model"])
     return Result(
         f"{study.title}: backtest", summary, tables, warnings=warnings, notes=_notes(study)
     )
@@ -141,14 +142,6 @@ def _named_apart(rivals: list[pd.DataFrame]) -> list[pd.DataFrame]:
         names = {n: f"{n} (file {number})" if n in taken else n for n in rival["model"].unique()}
         taken |= set(names.values())
         found.append(rival.assign(model=rival["model"].map(names)))
-    return found
-
-
-def _nested(table: pd.DataFrame) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for row in table.to_dict("records"):
-        by_model = found.setdefault(row.pop("target"), {})
-        by_model.setdefault(row.pop("model"), {})[row.pop("horizon")] = row
     return found
 
 

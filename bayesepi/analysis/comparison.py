@@ -1,7 +1,6 @@
 """Every method's intervals side by side, and which to trust."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +23,7 @@ from bayesepi.estimate.bootstrap import bootstrap, too_few
 from bayesepi.estimate.fit import fit as fit_study
 from bayesepi.estimate.fit import fitted
 from bayesepi.estimate.identify import identify
-from bayesepi.result import Result
+from bayesepi.result import Result, nested
 from bayesepi.study import Study
 
 ENDS = ["lower", "estimate", "upper"]
@@ -77,7 +76,7 @@ def compare(
         "recommended": evidence.recommended,
         "trust": evidence.trust,
         "verdicts": dict(zip(judged["parameter"], judged["verdict"], strict=True)),
-        "intervals": _nested(table),
+        "intervals": nested(table, "quantity", "method"),
     }
     overview = _overview(table, evidence)
     notes = [
@@ -199,10 +198,3 @@ def _verdicts(problem: Problem, posterior: xr.DataTree, profiles: pd.DataFrame) 
     pairs = zip(profiles["verdict"], evidence, strict=True)
     table.insert(1, "verdict", [verdicts.with_posterior(first, *row) for first, row in pairs])
     return table
-
-
-def _nested(table: pd.DataFrame) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for row in table.to_dict("records"):
-        found.setdefault(row.pop("quantity"), {})[row.pop("method")] = row
-    return found

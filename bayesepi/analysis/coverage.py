@@ -14,7 +14,7 @@ from bayesepi.density import Problem
 from bayesepi.density.quantities import LEVEL, quantities
 from bayesepi.errors import InputError, require_known
 from bayesepi.estimate.fit import fitted
-from bayesepi.result import Result
+from bayesepi.result import Result, nested
 from bayesepi.study import Study
 
 METHODS = (PAPER, DEPENDENT, FISHER, POSTERIOR)
@@ -62,9 +62,7 @@ def coverage(
         "failed": datasets - len(done),
         "level": LEVEL,
     }
-    summary |= {"converged": converged.to_dict(), "coverage": {}}
-    for row in table.to_dict("records"):
-        summary["coverage"].setdefault(row.pop("quantity"), {})[row.pop("method")] = row
+    summary |= {"converged": converged.to_dict(), "coverage": nested(table, "quantity", "method")}
     notes = [
         f"{len(done)} simulated data sets. A curve's coverage is the share of its days inside the "
         "band, `error` is the Monte Carlo standard error over data sets, and `width` the median. "

@@ -54,7 +54,7 @@ def forecast_from(
             "target", dict(zip(weekly, (shown[f"{n}_weekly"] for n in paths.draws), strict=True))
         ),
         "daily": _stacked("series", {name: shown[name] for name in paths.draws}),
-        "forecasts": hub.hub_table(monday, study.settings.location or study.title, weekly),
+        "forecasts": hub.hub_table(monday, study.location, weekly),
     }
     summary = {
         "reference_date": monday,

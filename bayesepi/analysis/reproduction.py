@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesepi.analysis.basis import Basis, find_basis
 from bayesepi.density import Problem
-from bayesepi.density.quantities import BOUNDS, LEVEL, derived, intervals
+from bayesepi.density.quantities import BOUNDS, TAILS, derived, intervals
 from bayesepi.errors import InputError
 from bayesepi.model.reproduction import (
     disease_free_equilibrium,
@@ -21,7 +21,6 @@ from bayesepi.result import Result
 from bayesepi.study import Study
 
 _NUMBERS = ["R_0", "R_eff"]
-_TAILS = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
 _DECAY_DRAWS = 400
 _DECAY_ROWS = 8
 _WEEK = 7
@@ -132,7 +131,7 @@ def _decay_table(basis: Basis, data: xr.Dataset) -> pd.DataFrame:
         draws = np.array([spectral_bounds(basis.problem, point, days) for point in points])
         if basis.uncertainty == "posterior":
             bounds = np.median(draws, axis=0)
-        lower, upper = np.quantile(_guaranteed(draws), _TAILS, axis=0)
+        lower, upper = np.quantile(_guaranteed(draws), TAILS, axis=0)
         probability = data["stays_below_one"].values[days]
     return pd.DataFrame(
         {
@@ -160,7 +159,7 @@ def _below_one(
     found = decay.iloc[0].to_dict() | {"earliest": None, "latest": None}
     if first_days.size:
         dates = [*data.indexes["date"], None]  # None: not within the window
-        days = np.quantile(first_days, _TAILS, method="inverted_cdf").astype(int)
+        days = np.quantile(first_days, TAILS, method="inverted_cdf").astype(int)
         found |= {"earliest": dates[days[0]], "latest": dates[days[1]]}
     return found
 

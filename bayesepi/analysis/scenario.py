@@ -13,14 +13,14 @@ from bayesepi.analysis.future import Future
 from bayesepi.analysis.projection import chunks, continued
 from bayesepi.bayes.diagnostics import sampling_checks
 from bayesepi.density import Problem
-from bayesepi.density.quantities import LEVEL, posterior_points
+from bayesepi.density.quantities import TAILS, posterior_points
 from bayesepi.errors import InputError, require_known
 from bayesepi.model.expression import names_in
 from bayesepi.result import Result
 from bayesepi.study import Study
 from bayesepi.study.options import Scenario
 
-_ENDS = {"lower": (1 - LEVEL) / 2, "estimate": 0.5, "upper": (1 + LEVEL) / 2}
+_ENDS = {"lower": TAILS[0], "estimate": 0.5, "upper": TAILS[1]}
 _NOT_CAUSAL = (
     "These differences follow from the model's assumptions, and are not causal estimates: nothing "
     "else, such as behaviour, responds to the change. Both arms use the same posterior draws, and "

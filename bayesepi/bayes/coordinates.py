@@ -23,9 +23,8 @@ class Coordinates:
         """An earlier run's `draws` correct the approximation, as far as their number allows."""
         self.problem, size = problem, problem.variables.size
         table = problem.variables.table
-        # A bounded variable that the data leave open is as wide as a uniform one.
         precision = problem.information(point, priors=True)
-        precision += np.diag(12 / (table["upper"] - table["lower"]) ** 2)
+        precision += np.diag(problem.variables.precision_of_bounds)
         self._logged = _worth_logging(problem, point, precision)
         moves = np.diag(_DIFFERENCE * np.where(self._logged, point, table["typical"]))
         changes = self._scaled(point + moves) - self._scaled(point - moves)
@@ -76,12 +75,11 @@ class Coordinates:
         problem, scaled = self.problem, points.copy()
         variables = problem.variables
         scaled[..., self._logged] = np.log(points[..., self._logged])
-        starts = np.concatenate([group.start for group in variables.groups.values()])
         for name, text in problem.model.scalings.items():
             part = variables.slices[name]
             # As in the kernel, a factor sees the earlier variables only.
             earlier = np.arange(variables.size) < part.start
-            values = np.where(earlier, variables.values(points), starts)
+            values = np.where(earlier, variables.values(points), variables.starts)
             factor = evaluate(text, problem.model.start(problem.solver.at(values, np.zeros(1))))
             if variables.table["scale"][part.start] == LINEAR:
                 scaled[..., part] *= factor

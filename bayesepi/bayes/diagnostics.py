@@ -12,7 +12,7 @@ import xarray as xr
 
 from bayesepi.bayes.convergence import advice, chain_table, convergence
 from bayesepi.density import Problem
-from bayesepi.density.quantities import LEVEL, points_of, posterior_points
+from bayesepi.density.quantities import TAILS, points_of, posterior_points
 from bayesepi.result import Result
 from bayesepi.study import Study
 
@@ -31,7 +31,7 @@ def diagnose(study: Study, posterior: xr.DataTree) -> Result:
     summary = convergence(table, posterior["sample_stats"].to_dataset())
     problems = advice(table, summary)
 
-    lower, median, upper = np.quantile(values, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2], axis=0)
+    lower, median, upper = np.quantile(values, [TAILS[0], 0.5, TAILS[1]], axis=0)
     for place, (name, column) in enumerate(
         {"median": median, "lower": lower, "upper": upper}.items()
     ):

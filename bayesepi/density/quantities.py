@@ -13,6 +13,7 @@ from bayesepi.errors import InputError
 from bayesepi.model.reproduction import basic_reproduction_number, effective_reproduction_number
 
 LEVEL = 0.95
+TAILS = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
 BOUNDS = ["lower", "upper"]
 DRAW_DIMS = ("chain", "draw")
 _DAYS_AT_ONCE = 15_000
@@ -96,10 +97,9 @@ def compartments(problem: Problem, points: np.ndarray, dims: Sequence[str] = ())
     return xr.Dataset(variables, {"date": problem.dates})
 
 
-def intervals(draws: xr.Dataset, dims: Sequence[str], level: float = LEVEL) -> xr.Dataset:
+def intervals(draws: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
     """Equal-tailed, along the new first dimension `bound`."""
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    found = draws.quantile(tails, dim=list(dims), skipna=False).rename(quantile="bound")
+    found = draws.quantile(TAILS, dim=list(dims), skipna=False).rename(quantile="bound")
     return found.assign_coords(bound=BOUNDS)
 
 

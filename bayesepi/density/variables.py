@@ -120,6 +120,16 @@ class Variables:
                 part["step"][1:] = self.index(f"{name}_step")
         return table
 
+    @property
+    def starts(self) -> np.ndarray:
+        """The model's own starting values."""
+        return np.concatenate([group.start for group in self.groups.values()])
+
+    @property
+    def precision_of_bounds(self) -> np.ndarray:
+        """A bounded variable that the data leave open is as wide as a uniform one."""
+        return 12 / (self.table["upper"] - self.table["lower"]) ** 2
+
     @cached_property
     def centres(self) -> np.ndarray:
         locations = np.array([self.groups[name].prior.location for name in self.names])
@@ -162,7 +172,7 @@ class Variables:
 
     def point(self, given: Mapping[str, Any] | None = None) -> np.ndarray:
         """The starting point, with some groups' values given. A curve is resampled to its nodes."""
-        values = np.concatenate([group.start for group in self.groups.values()])
+        values = self.starts
         for name, value in (given or {}).items():
             require_known(name, self.groups, "fitted parameter")
             nodes, count = np.atleast_1d(value), len(self.groups[name].start)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesepi.density import Problem
-from bayesepi.density.quantities import LEVEL, intervals, quantities
+from bayesepi.density.quantities import LEVEL, TAILS, intervals, quantities
 from bayesepi.errors import InputError
 from bayesepi.estimate import residuals
 from bayesepi.estimate.active import constrained
@@ -43,7 +43,7 @@ def bootstrap(
     data = intervals(quantities(problem, points, ["replicate"]), ["replicate"]).drop_vars(unvaried)
     data["points"] = (("replicate", "variable"), points)
 
-    ends = np.quantile(variables.values(points), [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
+    ends = np.quantile(variables.values(points), TAILS, axis=0)
     table = pd.DataFrame({"parameter": variables.labels, "estimate": variables.values(point)})
     table = table.assign(lower=ends[0], upper=ends[1], valid=~constrained(variables, point))[~held]
     summary = {

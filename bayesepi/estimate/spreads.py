@@ -21,8 +21,7 @@ def with_marginal_spreads(problem: Problem, point: np.ndarray) -> np.ndarray:
     """`point` with those spreads, and the other variables at their optimum given them."""
     means, table = problem.variables.of_means, problem.variables.table
     spreads = np.flatnonzero(~means)
-    # A bounded variable that the data leave open is as wide as a uniform one.
-    floor = np.diag(12 / (table["upper"] - table["lower"])[means] ** 2)
+    floor = np.diag(problem.variables.precision_of_bounds[means])
     best_loss, best = np.inf, point
 
     def log_volume(at: np.ndarray) -> float:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayesepi.density.quantities import LEVEL
+from bayesepi.density.quantities import TAILS
 from bayesepi.estimate import verdicts
 from bayesepi.estimate.fit import LONGEST_SILENCE
 from bayesepi.report.findings import Findings
@@ -131,7 +131,7 @@ def _last_interval(findings: Findings) -> tuple[str, np.ndarray] | None:
     checked = "posterior" in findings and "sample" in findings
     if checked and not (findings.chains_failed or findings.dependent_series):
         draws = np.asarray(findings.draws["derived/R_eff"])[..., -1]
-        return "posterior", np.quantile(draws, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2])
+        return "posterior", np.quantile(draws, [TAILS[0], 0.5, TAILS[1]])
     for result in reversed(findings.bootstraps):
         if result["assumption_holds"] and fit["converged"]:
             lower, upper = result.data["R_eff"].values[:, -1]

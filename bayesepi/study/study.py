@@ -48,6 +48,11 @@ class Study:
         return f"{title} (simulated data)" if self.simulated else title
 
     @property
+    def location(self) -> str:
+        """What forecast files call the place."""
+        return self.settings.location or self.title
+
+    @property
     def dates(self) -> pd.DatetimeIndex:
         return pd.date_range(self.settings.start, self.settings.end, name="date")
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 from matplotlib.figure import Figure
 
-from bayesepi.density.quantities import intervals
+from bayesepi.density.quantities import DRAW_DIMS, intervals
 from bayesepi.errors import InputError
 from bayesepi.report.figures import style
 from bayesepi.report.figures.style import COLOURS
@@ -37,7 +37,7 @@ def curves(
     figure, panels = style.new_figure(study, len(names), 1 if len(names) < 4 else 2, height=2.2)
     for axes, name in zip(panels, names, strict=True):
         if posterior is not None:
-            ends = intervals(posterior["derived"].to_dataset()[[name]], ["chain", "draw"])[name]
+            ends = intervals(posterior["derived"].to_dataset()[[name]], DRAW_DIMS)[name]
             style.band(axes, study.dates, ends, COLOURS["posterior"], 0.3, "posterior")
         for result in bootstraps:
             method = f"{result['method']} bootstrap"
