@@ -151,10 +151,11 @@ def evaluate(
     text: str, values: Mapping[str, Any], operations: Operations = NUMPY_OPERATIONS
 ) -> Any:
     """The value of `text`. Other `operations` make it a graph, such as PyTensor's."""
+    return _value(parse(text), values, operations)
 
-    def walk(tree: Tree) -> Any:
-        if isinstance(tree, Call):
-            return operations[tree.operation](*map(walk, tree.arguments))
-        return values[tree] if isinstance(tree, str) else tree
 
-    return walk(parse(text))
+def _value(tree: Tree, values: Mapping[str, Any], operations: Operations) -> Any:
+    """Not a closure, whose reference to itself would keep large `values` alive."""
+    if isinstance(tree, Call):
+        return operations[tree.operation](*(_value(a, values, operations) for a in tree.arguments))
+    return values[tree] if isinstance(tree, str) else tree

@@ -21,12 +21,14 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
+from bayesepi.native.deferring import Deferring
 from bayesepi.native.sources import kernel_files
 from bayesepi.paths import cache_folder
 
 # Infinities and NaN keep their meaning: they mark a failed solve.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
 _HIDDEN = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+_HIDDEN |= {"pipeline_class": Deferring}
 
 
 @cache
