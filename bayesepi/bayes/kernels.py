@@ -24,7 +24,7 @@ from numpy import uint64
 from bayesepi.density.kernels import log_density, prior_mean, prior_mean_adjoint, set_values
 from bayesepi.density.sections import LINEAR
 from bayesepi.native.compiling import by_address, inlined, inner
-from bayesepi.native.memory import attach, declare, record, section
+from bayesepi.native.memory import LINE_WORDS, attach, declare, next_line, record, section
 from bayesepi.observation.delays.kernels import reported_adjoint, solve_reported
 from bayesepi.solver.kernels import clear, prepare, prepare_adjoint
 
@@ -43,11 +43,11 @@ declare("i8", logged=1)
 
 
 def portable(block: np.ndarray) -> np.ndarray:
-    """A block without scratch space and addresses, after its own length and the block's."""
+    """A block without scratch space and addresses, after its own length and the room it needs."""
     block = block.copy()
     section(block, "functions")[:] = 0
     length = (section(block, "values").ctypes.data - block.ctypes.data) // 8
-    return np.concatenate([[length, len(block)], block[:length]])
+    return np.concatenate([[length, len(block) + LINE_WORDS], block[:length]])
 
 
 @inner
@@ -65,7 +65,8 @@ def _write(array: np.ndarray, pointer: Any) -> None:
 
 
 @inner
-def _unpack(given: Any, block: Any, addresses: tuple[int, ...]) -> Any:
+def _unpack(given: Any, room: Any, addresses: tuple[int, ...]) -> Any:
+    block = next_line(room)
     for i in range(int(given[0])):
         block[i] = given[i + 2]
     m = attach(block)

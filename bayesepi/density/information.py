@@ -6,6 +6,7 @@ range retains.
 
 Where groups do not mix, every block's series are added up in the last block's place, as the
 Jacobian has them, and then moved to their own. The cost grows with the number of blocks only.
+A long window is added up in stretches of time, as `stretch_kernels` explains.
 """
 
 import math
@@ -15,12 +16,13 @@ import numpy as np
 from numpy import uint64
 
 from bayesepi.density.kernels import log_density, prior_parents, prior_spread
+from bayesepi.density.stretch_kernels import begin_stretch, end_stretch
 from bayesepi.native.compiling import entry, inlined, inner
 from bayesepi.native.lanes import LANES, load, store
 from bayesepi.native.memory import attach
 from bayesepi.observation.delays.kernels import reported_jacobian
 from bayesepi.observation.means import mean_slopes
-from bayesepi.solver.kernels import clear, last_block
+from bayesepi.solver.kernels import clear
 
 # The matrix is a sum of rows' squares. They queue in `m.t_rows`, after these working rows.
 _SUMS, _NOW, _BEFORE, _QUEUE = 0, 4, 5, 6
@@ -35,11 +37,11 @@ def _all_zero(norms: np.ndarray, first: int, count: int) -> bool:
 
 
 @inner
-def _add_squares(m: Any, end: int) -> None:
+def _add_squares(m: Any, matrix: np.ndarray, end: int) -> None:
     """Of the queued rows. Four by eight sums stay in registers while all rows pass."""
-    matrix, rows = m.information, m.t_rows
+    rows = m.t_rows
     size, groups, sums = len(matrix), rows.shape[1] // LANES, rows[_SUMS:_NOW]
-    norms, skipped = rows[end], last_block(m) // LANES
+    norms, skipped = rows[end], m.first_lane[0] // LANES
     for group in range(skipped, groups):
         total = 0.0 * load(rows[_QUEUE], group)
         for i in range(_QUEUE, end):
@@ -78,14 +80,15 @@ def _add_few(matrix: Any, places: Any, slopes: Any, weight: float) -> None:
 
 
 @inner
-def _add_series(m: Any, number: int) -> None:
+def _add_series(m: Any, matrix: np.ndarray, number: int, lead: int, begin: int, stop: int) -> None:
+    """The rows from `begin` to `stop`. Those from `lead` on are read, since errors follow them."""
     series, moments, rows = m.series[number], m.moments, m.t_rows
     now, before, groups, end = rows[_NOW], rows[_BEFORE], rows.shape[1] // LANES, _QUEUE
-    rho, skipped = series.autocorrelation, last_block(m) // LANES
+    rho, skipped = series.autocorrelation, m.first_lane[0] // LANES
     rho_rate = m.rates[rho] if rho >= 0 else 0.0
     noises = series.noise, series.count_noise, rho
     clear(before)
-    for i in range(series.begin, series.end):
+    for i in range(lead, stop):
         row, moment, vector = m.rows[i], moments[i], rows[end]
         mean_slopes(m, number, row, now)
         slope, coefficient, kept = moment.slope, moment.ar_coefficient, math.sqrt(moment.retained)
@@ -95,6 +98,8 @@ def _add_series(m: Any, number: int) -> None:
             store(vector, group, weight * (fitted + -coefficient * load(before, group)))
             if followed:
                 store(before, group, fitted)
+        if i < begin:
+            continue
         if rho >= 0 and row.previous >= 0:
             vector[rho] += weight * moment.d_ar_coefficient * moments[row.previous].error * rho_rate
         end += 1
@@ -109,20 +114,41 @@ def _add_series(m: Any, number: int) -> None:
                 if noises[k] >= 0:
                     vector[noises[k]] += weight * by_noises[k]
         else:
-            _add_few(m.information, noises, by_noises, 2 * moment.retained)
-        if end + 3 > len(rows) or i + 1 == series.end:
-            _add_squares(m, end)
+            _add_few(matrix, noises, by_noises, 2 * moment.retained)
+        if end + 3 > len(rows) or i + 1 == stop:
+            _add_squares(m, matrix, end)
             end = _QUEUE
 
 
 @inner
 def _move_block(m: Any, block: int) -> None:
     """From the last block's place to its own."""
-    matrix, source, length = m.information, last_block(m), m.blocks[1]
+    matrix, source, length = m.information, m.first_lane[0], m.blocks[1]
     for j in range(source, len(matrix)):
         row = matrix[j - source + block * length if j < source + length else j]
         for k in range(min(length, j - source + 1)):
             row[block * length + k], matrix[j, source + k] = matrix[j, source + k], 0.0
+
+
+@inner
+def _add_blocks(m: Any) -> None:
+    reported_jacobian(m)
+    for block in range(m.blocks[0]):
+        for number, series in enumerate(m.series):
+            if series.block == block:
+                _add_series(m, m.information, number, series.begin, series.begin, series.end)
+        if block + 1 < m.blocks[0]:
+            _move_block(m, block)
+
+
+@inner
+def _add_stretches(m: Any) -> None:
+    clear(m.t_states)
+    for k in range(len(m.stretches)):
+        begin_stretch(m, k)
+        for number, rows in enumerate(m.stretch_rows[k]):
+            _add_series(m, m.local_information, number, rows.lead, rows.begin, rows.end)
+        end_stretch(m, k)
 
 
 @inner
@@ -131,13 +157,10 @@ def information(m: Any) -> None:
     matrix, rates, of_ode = m.information, m.rates, len(m.places)
     for j, first in enumerate(m.envelope):
         clear(matrix[j, first : j + 1])
-    reported_jacobian(m)
-    for block in range(m.blocks[0]):
-        for number, series in enumerate(m.series):
-            if series.block == block:
-                _add_series(m, number)
-        if block + 1 < m.blocks[0]:
-            _move_block(m, block)
+    if len(m.stretches):
+        _add_stretches(m)
+    else:
+        _add_blocks(m)
     for j, first in enumerate(m.envelope):  # from the ODE's values to their scales
         row, rate = matrix[j], rates[j] if j < of_ode else 1.0
         for k in range(uint64(first), uint64(min(j + 1, of_ode))):

@@ -12,6 +12,7 @@ from bayesepi.data import Observed
 from bayesepi.density import kernels
 from bayesepi.density.information import find_information
 from bayesepi.density.sections import CONTROL
+from bayesepi.density.stretches import stretch_sections
 from bayesepi.density.variables import Variables
 from bayesepi.errors import InputError
 from bayesepi.model import Model
@@ -19,6 +20,7 @@ from bayesepi.model.strata import base_name, suffixed
 from bayesepi.native.memory import section
 from bayesepi.observation import Rows
 from bayesepi.observation.delays import Delays
+from bayesepi.observation.delays.delays import Sections
 from bayesepi.observation.families import NUMBERS
 from bayesepi.observation.sections import MOMENT, SERIES
 from bayesepi.observation.variables import ROLES
@@ -149,10 +151,15 @@ class Problem:
         shapes |= dict.fromkeys(("values", "point", "gradient", "rates"), (size,))
         shapes |= {"moments": (len(self.rows),), "weekdays": (len(self._series), 2, 7)}
         if information:
-            shapes |= {"information": (size, size), "row_slopes": (3, size)}
+            sections |= self._stretches[0]
+            shapes |= {"information": (size, size), **self._stretches[1]}
         return self.solver.block(
             sections | dict(given or {}), shapes | dict(scratch or {}), jacobian=information
         )
+
+    @cached_property
+    def _stretches(self) -> Sections:
+        return stretch_sections(self.solver, self.rows, self.variables.size)
 
     @cached_property
     def _series(self) -> np.ndarray:

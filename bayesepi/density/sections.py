@@ -24,4 +24,4 @@ declare("f8", centres=1)
 # For the information matrix and the SQP.
 # Left of its `envelope`, a row of the information matrix is zero.
 declare("i8", held=1, working=1, envelope=1)
-declare("f8", information=2, row_slopes=2, factor=2, vectors=2, pulls=2, schur=2)
+declare("f8", information=2, factor=2, vectors=2, pulls=2, schur=2)

@@ -10,7 +10,7 @@ from bayesepi import progress
 from bayesepi.density import Problem
 from bayesepi.estimate import sqp
 from bayesepi.estimate.kinks import kinked_ends, tie_neighbours
-from bayesepi.native.memory import section
+from bayesepi.native.memory import duplicate, section
 from bayesepi.tasks.background import taking_turns
 
 STATUSES = {
@@ -106,7 +106,7 @@ def maximize(
         arrays = [np.array(array[part], dtype=float, order="C") for array in per_start]
         sqp.maximize_each(memory, found, *arrays, iterations, outcome)
 
-    def follow_kinks(i: int) -> None:
+    def follow_kinks(i: int, free: np.ndarray) -> None:
         """Moves across a kink fail until the damping stops every variable, short of the optimum.
 
         So move along the kink, with its nodes tied or held, and then let them go.
@@ -118,7 +118,7 @@ def maximize(
                 return
             outcome = np.empty((1, 3))
             along = new_block(np.append(problem.variables.constraints, ties), held | ends)
-            for memory in along, block.copy():
+            for memory in along, free:
                 run(memory, slice(i, i + 1), point[None], outcome)
                 outcomes[i, 2] += outcome[0, 2]
             if (gain := outcome[0, 0] - outcomes[i, 0]) > 0:
@@ -128,9 +128,9 @@ def maximize(
 
     def work(first: int) -> int:
         part = slice(first, first + share)
-        run(block.copy(), part, points[part], outcomes[part])
+        run(memory := duplicate(block), part, points[part], outcomes[part])
         for i in np.flatnonzero(np.isfinite(outcomes[part, 0]) & along_kinks):
-            follow_kinks(first + int(i))
+            follow_kinks(first + int(i), memory)
         return min(part.stop, len(points))
 
     pool = ThreadPoolExecutor(workers)

@@ -18,20 +18,44 @@ def _first(envelope: np.ndarray, row: int) -> int:
 
 
 @inner
+def _eliminate_in_four(matrix: np.ndarray, top: int, envelope: np.ndarray) -> None:
+    """The factor's entries left of the column `top`, in four rows that have the same envelope.
+
+    Each entry of a row waits for the one before it, so the rows take turns.
+    """
+    a, b, c, d = matrix[top], matrix[top + 1], matrix[top + 2], matrix[top + 3]
+    first = _first(envelope, top)
+    for k in range(uint64(first), uint64(top)):
+        other, one, two, three, four = matrix[k], a[k], b[k], c[k], d[k]
+        for i in range(uint64(max(first, _first(envelope, k))), k):
+            one, two = one - a[i] * other[i], two - b[i] * other[i]
+            three, four = three - c[i] * other[i], four - d[i] * other[i]
+        scale = 1 / other[k]
+        a[k], b[k], c[k], d[k] = one * scale, two * scale, three * scale, four * scale
+
+
+@inner
 def cholesky(matrix: np.ndarray, size: int, envelope: np.ndarray) -> bool:
     """In place, on the lower triangle. False unless the matrix is positive definite.
 
     Each row is zero left of its `envelope`, which is empty for a full matrix.
     """
-    for j in range(size):
-        row = matrix[j]
-        for k in range(_first(envelope, j), j + 1):
-            other, total = matrix[k], row[k]
-            for i in range(uint64(max(_first(envelope, j), _first(envelope, k))), uint64(k)):
-                total -= row[i] * other[i]
-            if k == j and not total > 0:
-                return False
-            row[k] = math.sqrt(total) if k == j else total / other[k]
+    for top in range(0, size, 4):
+        end, done, alike = min(top + 4, size), 0, 0
+        for j in range(top, end):
+            alike += _first(envelope, j) == _first(envelope, top)
+        if alike == 4:
+            _eliminate_in_four(matrix, top, envelope)
+            done = top
+        for j in range(top, end):
+            row = matrix[j]
+            for k in range(max(done, _first(envelope, j)), j + 1):
+                other, total = matrix[k], row[k]
+                for i in range(uint64(max(_first(envelope, j), _first(envelope, k))), uint64(k)):
+                    total -= row[i] * other[i]
+                if k == j and not total > 0:
+                    return False
+                row[k] = math.sqrt(total) if k == j else total / other[k]
     return True
 
 

@@ -1,6 +1,7 @@
 """The data sets that each bootstrap refits."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import orth
@@ -40,14 +41,22 @@ def refit(
         drawn = problem.rows.draw(np.broadcast_to(moments, (count, len(moments))), random)
         observed = problem.rows.to_fitted_scale(drawn)
         prior_centres = _scattered_priors(problem, point, count, random)
+    held, of_means = held_in(problem, method), problem.variables.of_means
+    terms: dict[str, Any] = {
+        "priors": fit_terms(problem)["priors"],
+        "held": held,
+        "tolerance": _TOLERANCE,
+    }
+    if not (problem.least_squares or (held | of_means).all()):
+        # Every replicate's noise lies far from the fit's, but near that of the first.
+        first = maximize(problem, point, observed=observed[:1], **terms)
+        point = np.where(of_means | ~first.converged, point, first.points[0])
     return maximize(
         problem,
         np.tile(point, (count, 1)),
-        priors=fit_terms(problem)["priors"],
-        held=held_in(problem, method),
+        **terms,
         observed=observed,
         centres=prior_centres,
-        tolerance=_TOLERANCE,
         workers=workers,
         task=f"Bootstrap ({method})",
     )

@@ -26,8 +26,9 @@ _FIRST_DAMPING, _NEGLIGIBLE_DAMPING = 1.0, 1e-3
 def _factorize(m: Any, damping: float) -> bool:
     factor, held, matrix = m.factor, m.held, m.information
     for j in range(len(held)):
-        for k in range(m.envelope[j], j + 1):
-            factor[j, k] = 0.0 if held[j] or held[k] else matrix[j, k]
+        row, source, is_held = factor[j], matrix[j], held[j]
+        for k in range(uint64(m.envelope[j]), uint64(j + 1)):
+            row[k] = 0.0 if is_held | held[k] else source[k]
         factor[j, j] += 1.0 if held[j] else damping / m.variables[j].typical ** 2
     return cholesky(factor, len(held), m.envelope)
 

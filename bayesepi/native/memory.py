@@ -29,6 +29,8 @@ from bayesepi.native.sources import declared_sections
 # is the size of the block.
 _HEADER_ROWS, _ROW = 128, 5
 HEADER_WORDS = _HEADER_ROWS * _ROW
+# Sections begin on a cache line, since lanes that straddle two are slower to read and write.
+LINE_WORDS = 8
 _WORD = ir.IntType(64)
 _sections: dict[str, tuple[int, np.dtype, int]] = {}
 # Cached kernels have their rows compiled in, so a row must not depend on the order of imports.
@@ -64,13 +66,23 @@ def pack(given: Mapping[str, np.ndarray], scratch: Mapping[str, tuple[int, ...]]
     for name, shape in ({name: array.shape for name, array in given.items()} | {**scratch}).items():
         row, dtype, dimensions = _sections[name]
         header[row : row + 1 + dimensions] = size, *shape
-        size += math.prod(shape) * dtype.itemsize // 8
+        size += -(-math.prod(shape) * dtype.itemsize // (8 * LINE_WORDS)) * LINE_WORDS
     header[-1] = size
-    block = np.zeros(size)
+    block = _zeros(size)
     block[:HEADER_WORDS] = header.view(float)
     for name, array in given.items():
         section(block, name)[...] = array
     return block
+
+
+def duplicate(block: np.ndarray) -> np.ndarray:
+    (found := _zeros(len(block)))[:] = block
+    return found
+
+
+def _zeros(size: int) -> np.ndarray:
+    room = np.zeros(size + LINE_WORDS)
+    return room[-(room.ctypes.data // 8) % LINE_WORDS :][:size]
 
 
 def section(block: np.ndarray, name: str) -> np.ndarray:
@@ -104,6 +116,18 @@ def attach(_: Any, block: Any) -> Any:
         return builder.bitcast(pointer, _WORD.as_pointer())
 
     return _memory(block), build
+
+
+@intrinsic
+def next_line(_: Any, pointer: Any) -> Any:
+    """In a kernel: the first address from `pointer` on that begins a cache line."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.ptrtoint(arguments[0], _WORD)
+        ahead = builder.and_(builder.neg(builder.lshr(address, _WORD(3))), _WORD(LINE_WORDS - 1))
+        return builder.gep(arguments[0], [ahead])
+
+    return pointer(pointer), build
 
 
 def _array_type(name: str) -> Any:

@@ -14,7 +14,7 @@ PACKAGE = Path(__file__).parents[1]
 _USED_FROM_PYTHON = {
     "compiling": {"compiling", "kernel_folder"},
     "lanes": {"LANES"},
-    "memory": {"pack", "section"},
+    "memory": {"duplicate", "pack", "section"},
 }
 _WHOLE_MODULE = "*"
 

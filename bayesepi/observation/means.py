@@ -11,7 +11,6 @@ from numpy import uint64
 
 from bayesepi.native.compiling import inlined, inner
 from bayesepi.native.lanes import LANES, load, store
-from bayesepi.solver.kernels import last_block
 
 _ONE, _WEEK = uint64(1), uint64(7)  # unsigned indices need no test for counting from the end
 
@@ -47,11 +46,12 @@ def find_means(m: Any, number: int) -> None:
     part, column = slice(series.begin, series.end), uint64(series.column)
     rows, moments = m.rows[part], m.moments[part]
     _find_weekday_effects(m, series, effects)
+    weekly = series.weekday >= 0
     for i in range(len(rows)):
         row = rows[i]
         day, mean = uint64(row.last), 0.0
         if row.first < 0:
-            mean = path[day, column] * effects[day % _WEEK]
+            mean = path[day, column] * (effects[day % _WEEK] if weekly else 1.0)
         else:
             while day > uint64(row.first):
                 mean += (path[day, column] - path[day - _ONE, column]) * effects[day % _WEEK]
@@ -68,9 +68,13 @@ def means_adjoint(m: Any, number: int) -> None:
     effects, d_effects = m.weekdays[number, 0], m.weekdays[number, 1]
     for weekday in range(7):
         d_effects[weekday] = 0.0
+    weekly = series.weekday >= 0
     for i in range(len(rows)):
         row, cotangent = rows[i], moments[i].cotangent * rows[i].out_of
         day = uint64(row.last)
+        if row.first < 0 and not weekly:
+            d_path[day, column] += cotangent
+            continue
         if row.first < 0:
             d_path[day, column] += cotangent * effects[day % _WEEK]
             d_effects[day % _WEEK] += cotangent * path[day, column]
@@ -91,7 +95,7 @@ def mean_slopes(m: Any, number: int, row: Any, slopes: np.ndarray) -> None:
     effects, d_effects = m.weekdays[number, 0], m.weekdays[number, 1]
     groups, days, columns, _ = derivatives.shape
     column, counted = series.column, row.first >= 0
-    skipped = last_block(m) // LANES
+    skipped = m.first_lane[0] // LANES
     for group in range(skipped, len(slopes) // LANES):
         store(slopes, group, 0.0)
     for day in range(7):

@@ -133,6 +133,7 @@ class _Writer:
             self._from_tape() + statements(report, names),
             self._from_tape() + statements(advance, names | self.kept),
         )
+        body += [f"store(dw, {i}, dx{i})" for i in range(self.states)]
         return function("tangent", "w u tape dw du dout", "points days steps start", body)
 
     def _leaves(self, texts: Iterable[str]) -> dict[Node, str]:

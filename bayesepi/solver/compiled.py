@@ -14,6 +14,7 @@ from bayesepi.native.compiling import compiling, kernel_folder
 from bayesepi.native.lanes import LANES
 from bayesepi.solver.codegen import FUNCTIONS, generate
 from bayesepi.solver.grouped_codegen import GroupedWriter
+from bayesepi.solver.grouped_layout import padded_width
 from bayesepi.solver.scheme import Scheme, curve_names, identities, stepped_curves
 
 
@@ -31,16 +32,17 @@ _loaded: dict[str, Compiled] = {}
 
 
 def compile_model(model: Model, free: Collection[str]) -> Compiled:
-    """Values, priors, nodes, groups and data are not compiled in, so they change at no cost."""
+    """Values, priors, nodes and data are not compiled in, and groups only by eights."""
     model = model.expanded
     observed = {name: (o.expression, bool(o.flow)) for name, o in model.observations.items()}
     names = [list(model.compartments), list(model.parameters), curve_names(model), sorted(free)]
     names += [identities(model), list(map(str, stepped_curves(model)))]
-    key = repr([names, model.definitions, model.flows, model.initial, model.scalings, observed])
+    equations = [model.definitions, model.flows, model.initial, model.scalings, observed]
+    key = repr([names, equations, width := padded_width(model)])
     if key not in _loaded:
         scheme = Scheme(model, free)
         if model.strata:
-            writer = GroupedWriter(scheme)
+            writer = GroupedWriter(scheme, width)
             source, prepared = writer.source, len(scheme.state) + len(writer.prepared)
             sizes = prepared, 4 * writer.stage_slots, LANES * writer.work_slots
         else:

@@ -1,9 +1,12 @@
 """Numba source for a stratified model: one cell's equations, in loops over the cells.
 
-The functions are those of `codegen`. Their source does not depend on the number of groups, which
-they read from the block. Values and adjoints run eight cells side by side; tangents run cell by
-cell, with eight directions side by side. `mix` and `total` need every cell's value, so they end
-one loop and begin the next.
+The functions are those of `codegen`. Values and adjoints run eight cells side by side; tangents run
+cell by cell, with eight directions side by side. `mix` and `total` need every cell's value, so they
+end one loop and begin the next.
+
+A slot has W numbers, or C lanes. That is written into the source, since addresses that are computed
+as the code runs make it an eighth slower. The numbers of cells, G, and of series, S, are read from
+the block.
 """
 
 from collections.abc import Iterable, Mapping
@@ -24,18 +27,12 @@ from bayesepi.solver.grouped_kernels import *
 _FORMATS = {"**": "power({}, {})", "min": "least({}, {})", "max": "most({}, {})"}
 _FORMATS["<"] = "less({}, {})"
 _MATRICES = {"mix": "MIX", "mix transposed": "MIX_TRANSPOSED", "total": "TOTAL"}
-# C counts a slot's lanes and W its numbers. S counts the series.
-_PROLOGUE = [
-    "m = attach(block)",
-    "G, S, W = m.cells[0], m.cells[1], m.constant_places.shape[1]",
-    "C = W // 8",
-]
 _SIZES = "points days steps start"
 
 
 class GroupedWriter:
-    def __init__(self, scheme: Scheme) -> None:
-        self.scheme, self.graph = scheme, scheme.graph
+    def __init__(self, scheme: Scheme, width: int) -> None:
+        self.scheme, self.graph, self.width = scheme, scheme.graph, width
         self.states = len(scheme.state)
         self.mixed = [n for n in ancestors(scheme.slopes) if n.varies and n.operation in _MATRICES]
         self.stage_slots = self.states + len(self.mixed)
@@ -50,7 +47,8 @@ class GroupedWriter:
         arrays, integers, body = getattr(self, name)()
         self.work_slots = max(self.work_slots, self._taken)
         # What is prepared begins with the unpadded initial state. Its slots start at P.
-        head = [*_PROLOGUE, f"P = {self.states} * C"]
+        head = ["m = attach(block)", "G, S = m.cells[0], m.cells[1]", f"W = {self.width}"]
+        head += ["C = W // 8", f"P = {self.states} * C"]
         return function(name, arrays, integers, head + body)
 
     def prepare(self) -> tuple[str, str, list[str]]:
@@ -95,16 +93,14 @@ class GroupedWriter:
             f"report(m, G, work, {at} * W, out, day * (S + {count} * G), S)",
             f"unpad(tape, here * 8, out, day * (S + {count} * G) + S, {count}, G, W)",
         ]
-        places = [f"store(tape, {to} + {{i}} * C + g, {{{{}}}})" for to in ("following", "running")]
-        sources = [f"load(tape, {source} + {{i}} * C + g)" for source in ("origin", "summed")]
-        targets, leaves = self._stage(scheme.slopes, places, sources)
+        targets = _stage(scheme.slopes, "tape", "{} + {} * C + g", "running")
         kept = {node: ("tape", f"here + {count + i} * C") for i, node in enumerate(self.mixed)}
         stage = [
             # The next step's second stage is not written yet, so the running sum can lie there.
             f"following = here + {self.stage_slots} * C",
             f"running = base + {5 * self.stage_slots} * C",
             "origin, summed = running if stage == 3 else base, running if stage else base",
-            *self._passes(targets, known | leaves, kept),
+            *self._passes(targets, known, kept),
         ]
         body = [
             f"zero(tape, 0, {count} * W)",
@@ -145,8 +141,9 @@ class GroupedWriter:
         )
         adjoints, targets = pull_back(scheme.series, seeds)
         for i, adjoint in enumerate(adjoints):
-            place = f"{total + i} * C + g"
-            targets[f"store(work, {place}, load(work, {place}) + {{}})"] = adjoint
+            if adjoint != 0.0:
+                place = f"{total + i} * C + g"
+                targets[f"store(work, {place}, load(work, {place}) + {{}})"] = adjoint
         daily = [
             *self._gather_curves(curves, "1"),
             f"report_adjoint(m, dout, day * (S + {count} * G), work, {weights} * W)",
@@ -196,13 +193,12 @@ class GroupedWriter:
             *self._passes(series, known | leaves),
             f"report_tangent(m, G, work, {at} * W, dout, day * S, S)",
         ]
-        places = [f"store(work, ({to} + {{i}}) * W + g, {{{{}}}})" for to in ("following", running)]
-        sources = [f"load(work, ({source} + {{i}}) * W + g)" for source in ("origin", "summed")]
-        targets, more = self._stage(self.graph.forward(scheme.slopes, seeds), places, sources)
+        slopes = self.graph.forward(scheme.slopes, seeds)
+        targets = _stage(slopes, "work", "({} + {}) * W + g", running)
         stage = [
             f"now, summed = ({of_stage}, {running}) if stage else ({start}, {start})",
             f"following, origin = ({start}, {running}) if stage == 3 else ({of_stage}, {start})",
-            *self._passes(targets, known | self._taped_mixing() | leaves | more),
+            *self._passes(targets, known | self._taped_mixing() | leaves),
         ]
         body = [
             f"for i in range({count} * W):",
@@ -210,19 +206,6 @@ class GroupedWriter:
             *self._loop(daily, [], stage, []),
         ]
         return "w u tape dw du dout", _SIZES, body
-
-    def _stage(
-        self, slopes: list[Value], places: list[str], sources: list[str]
-    ) -> tuple[dict[str, Value], dict[Node, str]]:
-        """The next stage's state, and the step's running sum."""
-        factors = self._leaves(["ahead", "share"])
-        targets, leaves = {}, dict(factors)
-        for i, slope in enumerate(slopes):
-            for place, source, factor in zip(places, sources, factors, strict=True):
-                before = self.graph.leaf()
-                leaves[before] = source.format(i=i)
-                targets[place.format(i=i)] = self.graph.dot([(1.0, before), (factor, slope)])
-        return targets, leaves
 
     def _take(self, count: int) -> int:
         """The first of `count` unused slots of `work`."""
@@ -334,6 +317,19 @@ class GroupedWriter:
             f"    for _ in range(steps if day != {'0' if backward else 'days - 1'} else 0):",
             *indent(indent(["step -= 1", *step] if backward else [*step, "step += 1"])),
         ]
+
+
+def _stage(slopes: list[Value], array: str, slot: str, running: object) -> dict[str, Value]:
+    """The next stage's state, and the step's running sum.
+
+    Each is read only as it is written, which leaves the registers to the slopes.
+    """
+    targets = {}
+    for i, slope in enumerate(slopes):
+        for to, source, factor in ("following", "origin", "ahead"), (running, "summed", "share"):
+            before = f"load({array}, {slot.format(source, i)})"
+            targets[f"store({array}, {slot.format(to, i)}, {before} + {factor} * {{}})"] = slope
+    return targets
 
 
 def _next_to_mix(outputs: Iterable[Value], known: Mapping[Node, str]) -> list[Node]:

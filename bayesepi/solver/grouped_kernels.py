@@ -6,6 +6,8 @@ The padding is computed with the rest, and never read. Outside, nothing is padde
 
 from typing import Any
 
+from numpy import uint64
+
 from bayesepi.native.compiling import inlined, inner
 from bayesepi.native.lanes import LANES, load, store
 from bayesepi.native.memory import declare
@@ -18,6 +20,7 @@ declare("f8", series_weights=2)
 # The numbers of cells and of series.
 declare("i8", cells=1)
 # For eight cells at a time, a matrix lists the cells that they draw on, with eight weights each.
+# Their number is even.
 declare("i8", matrix_starts=2, matrix_sources=1)
 declare("f8", matrix_weights=2)
 
@@ -107,11 +110,12 @@ def multiply(m: Any, matrix: int, source: Any, at: int, target: Any, to: int) ->
     """A matrix times a slot. `at` and `to` count lanes."""
     starts, sources, weights = m.matrix_starts[matrix], m.matrix_sources, m.matrix_weights
     for chunk in range(len(starts) - 1):
-        first = starts[chunk]
-        total = source[LANES * at + sources[first]] * load(weights, first)
-        for k in range(first + 1, starts[chunk + 1]):
-            total = total + source[LANES * at + sources[k]] * load(weights, k)
-        store(target, to + chunk, total)
+        one = other = 0.0 * load(weights, 0)  # two sums, so that neither waits for itself
+        for pair in range(starts[chunk] // 2, starts[chunk + 1] // 2):
+            k = 2 * pair
+            one = one + source[LANES * at + sources[uint64(k)]] * load(weights, k)
+            other = other + source[LANES * at + sources[uint64(k + 1)]] * load(weights, k + 1)
+        store(target, to + chunk, one + other)
 
 
 @inner

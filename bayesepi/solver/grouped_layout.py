@@ -59,8 +59,9 @@ def _in_lanes(matrices: list[np.ndarray], width: int) -> dict[str, np.ndarray]:
             -1, LANES, len(matrix)
         ):
             columns = np.flatnonzero(rows.any(axis=0)).tolist() or [0]
-            sources += columns
-            weights += list(rows.T[columns])
+            odd = len(columns) % 2
+            sources += columns + columns[:odd]
+            weights += [*rows.T[columns], *np.zeros((odd, LANES))]
             starts[-1].append(len(sources))
     return {
         "matrix_starts": np.array(starts),

@@ -12,11 +12,13 @@ from bayesepi.solver import pchip
 PREPARE, PREPARE_ADJOINT, PREPARE_TANGENT, INTEGRATE, ADJOINT, TANGENT = range(6)
 # A curve's nodes are inputs[first:end], and inputs[slot] is its value at the start.
 CURVE = record(integers="first end slot shape free", floats="onset")
+_START = np.int64(0)  # a plain 0 would have Numba compile its callees once more
 
 # `places` has each value's place among the inputs, and `owners` its curve, or -1.
 declare("i8", functions=1, places=1, owners=1, steps=1, states=1)
 # The values begin with blocks[0] runs of blocks[1] each. No series depends on two of those runs.
-declare("i8", blocks=1)
+# The Jacobian's lanes stand for the values from `first_lane` on.
+declare("i8", blocks=1, first_lane=1)
 declare("f8", knots=1, work=1)
 declare(CURVE, curves=1)
 declare("f8", values=1, inputs=1, prepared=1, slopes=2, grid=2, tape=2, trajectory=2)
@@ -46,17 +48,20 @@ def _sizes(m: Any) -> tuple[int, int, int, int]:
 
 
 @inner
-def _switch_on(grid: np.ndarray, onset: float, steps: int) -> None:
-    """Zero until the day `onset`, rising to its full value during the next."""
-    for i in range(min(len(grid), int((onset + 1) * 2 * steps))):
-        grid[i] *= max(0.0, i / (2 * steps) - onset)
+def _switch_on(grid: np.ndarray, onset: float, steps: int, first: int) -> None:
+    """Zero until the day `onset`, rising to its full value during the next.
+
+    The `grid` begins at the point `first`.
+    """
+    for i in range(min(len(grid), int((onset + 1) * 2 * steps) - first)):
+        grid[i] *= max(0.0, (first + i) / (2 * steps) - onset)
 
 
 @inner
 def _interpolate(m: Any, curve: Any, grid: np.ndarray) -> None:
     part = slice(curve.first, curve.end)
     pchip.find_slopes(m.knots[part], m.inputs[part], m.slopes[part])
-    pchip.interpolate(curve.shape, m.knots[part], m.inputs[part], m.slopes[part], grid)
+    pchip.interpolate(curve.shape, m.knots[part], m.inputs[part], m.slopes[part], grid, _START)
 
 
 @inner
@@ -97,7 +102,7 @@ def solve(m: Any) -> None:
     prepare(m, len(m.places))
     for i, curve in enumerate(m.curves):
         _interpolate(m, curve, m.grid[i])
-        _switch_on(m.grid[i], curve.onset, m.steps[0])
+        _switch_on(m.grid[i], curve.onset, m.steps[0], _START)
     call(m.functions[INTEGRATE], (m, m.prepared, m.grid, m.trajectory, m.tape, m.work), _sizes(m))
 
 
@@ -111,60 +116,78 @@ def adjoint(m: Any) -> None:
     call(m.functions[ADJOINT], arrays, _sizes(m))
     for i, curve in enumerate(m.curves):
         if curve.free:
-            _switch_on(m.d_grid[i], curve.onset, m.steps[0])
+            _switch_on(m.d_grid[i], curve.onset, m.steps[0], _START)
             _interpolate_adjoint(m, curve, m.d_grid[i])
     prepare_adjoint(m)
 
 
 @inner
-def _seed_lane(m: Any, value: int, lane: int) -> int:
-    """Returns a day before which that value has no effect."""
-    place, owner, unit_grid, t_grid = m.places[value], m.owners[value], m.unit_grid, m.t_grid
+def clear_seeds(m: Any, first: int, last: int) -> None:
+    """For the days from `first` to `last`."""
+    clear(m.t_inputs)
+    for curve in range(len(m.t_grid)):
+        clear(m.t_grid[curve, 2 * m.steps[0] * first : 2 * m.steps[0] * last + 1])
+
+
+@inner
+def seed_lane(m: Any, value: int, lane: int, first: int, last: int) -> int:
+    """For the days from `first` to `last`. Returns a day before which that value has no effect."""
+    place, owner, per_day = m.places[value], m.owners[value], 2 * m.steps[0]
     m.t_inputs[place, lane] = 1.0
     if owner < 0:
         return 0
     curve = m.curves[owner]
     part, node = slice(curve.first, curve.end), place - curve.first
-    knots, nodes = m.knots[part], m.unit_nodes[part]
-    pchip.unit_tangent(m.slopes[part], node, nodes, m.unit_slopes)
-    pchip.interpolate(curve.shape, knots, nodes, m.unit_slopes, unit_grid)
-    m.t_inputs[curve.slot, lane] = unit_grid[0]
-    _switch_on(unit_grid, curve.onset, m.steps[0])
-    for point in range(len(unit_grid)):
-        t_grid[owner, point, lane] = unit_grid[point]
-    # A node moves the curve from two nodes before it.
-    return max(0, int(knots[node - 2] / (2 * m.steps[0]))) if node > 2 else 0
+    near = pchip.unit_tangent(m.slopes[part], node, m.unit_nodes, m.unit_slopes)
+    knots, begin, end = m.knots[part][near], per_day * first, per_day * last + 1
+    day = max(0, int(knots[0] / per_day)) if node > pchip.REACH else 0
+    begin = max(begin, per_day * day)
+    if node + 1 < curve.end - curve.first:
+        end = min(end, max(0, int(knots[-1])) + 1)
+    grid, lanes = m.unit_grid[begin:end], m.t_grid[owner, begin:end]
+    pchip.interpolate(curve.shape, knots, m.unit_nodes[near], m.unit_slopes[near], grid, begin)
+    m.t_inputs[curve.slot, lane] = grid[0] if begin == 0 else 0.0
+    _switch_on(grid, curve.onset, m.steps[0], begin)
+    for point in range(len(grid)):
+        lanes[point, lane] = grid[point]
+    return day
 
 
 @inner
-def last_block(m: Any) -> int:
-    """Where the values of the last block begin."""
-    return (m.blocks[0] - 1) * m.blocks[1]
+def prepare_tangents(m: Any) -> None:
+    call(m.functions[PREPARE_TANGENT], (m, m.inputs, m.t_inputs, m.t_prepared, m.work), ())
+
+
+@inner
+def advance_tangents(m: Any, group: int, first: int, last: int) -> None:
+    """Fill a group of `jacobian` for those days.
+
+    `t_prepared` begins with the state's tangents. Without strata, they end as the last day's.
+    """
+    step, out = first * m.steps[0], m.jacobian[group, first:]
+    grid, t_grid = m.grid[0, 2 * step :], m.t_grid[0, 2 * step :]
+    arrays = (m, m.prepared, grid, m.tape[step:], m.t_prepared, t_grid, out, m.work)
+    call(m.functions[TANGENT], arrays, (m.grid.shape[1], last - first + 1, m.steps[0], first))
 
 
 @inner
 def jacobian(m: Any) -> None:
     """After `solve`: value i's effect on the series is `jacobian[i // LANES - g, :, :, i % LANES]`.
 
-    g is `last_block(m) // LANES`. All blocks share the last one's lanes, so its values stand
+    g is `first_lane // LANES`. All blocks share the last one's lanes, so its values stand
     for those of each series' own block.
     """
-    points, days, steps, _ = _sizes(m)
-    first, length = last_block(m), m.blocks[1]
+    first, length, last = m.first_lane[0], m.blocks[1], len(m.trajectory) - 1
     for group in range(len(m.jacobian)):
-        clear(m.t_inputs)
-        clear(m.t_grid)
-        day = days - 1  # the days before it keep the zeros of a fresh block
+        clear_seeds(m, _START, last)
+        day = last  # the days before it keep the zeros of a fresh block
         for lane in range(LANES):
             value = (first // LANES + group) * LANES + lane
             if first <= value < len(m.places):
                 for block in range(m.blocks[0] if value < first + length else 1):
-                    day = min(day, _seed_lane(m, value - block * length, lane))
-        call(m.functions[PREPARE_TANGENT], (m, m.inputs, m.t_inputs, m.t_prepared, m.work), ())
-        step, out = day * steps, m.jacobian[group, day:]
-        grid, t_grid = m.grid[0, 2 * step :], m.t_grid[0, 2 * step :]
-        arrays = (m, m.prepared, grid, m.tape[step:], m.t_prepared, t_grid, out, m.work)
-        call(m.functions[TANGENT], arrays, (points, days - day, steps, day))
+                    day = min(day, seed_lane(m, value - block * length, lane, _START, last))
+        prepare_tangents(m)
+        advance_tangents(m, group, day, last)
 
 
 @entry

@@ -7,12 +7,14 @@ nodes that it is made from.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from bayesepi.native.compiling import inner
 
 PCHIP, LINEAR, STEP = range(3)
+REACH = 2  # a node moves the curve up to so many nodes on either side of it
 SHAPES = {"pchip": PCHIP, "linear": LINEAR, "step": STEP}
 
 
@@ -68,19 +70,20 @@ def _first_point(knot: float, points: int) -> int:
 
 @inner
 def interpolate(
-    shape: int, knots: np.ndarray, nodes: np.ndarray, slopes: np.ndarray, grid: np.ndarray
+    shape: int, knots: np.ndarray, nodes: np.ndarray, slopes: Any, grid: np.ndarray, first: int
 ) -> None:
-    begin = _first_point(knots[0], len(grid))
+    """The `grid` begins at the point `first`."""
+    begin = _first_point(knots[0] - first, len(grid))
     for i in range(begin):
         grid[i] = nodes[0]
     for k in range(len(nodes) - 1):
-        end, length = _first_point(knots[k + 1], len(grid)), knots[k + 1] - knots[k]
+        end, length = _first_point(knots[k + 1] - first, len(grid)), knots[k + 1] - knots[k]
         value, rise = nodes[k], 0.0 if shape == STEP else nodes[k + 1] - nodes[k]
         linear = slopes[k, 0] * length if shape == PCHIP else rise
         other = slopes[k + 1, 0] * length if shape == PCHIP else rise
         square, cube = 3 * rise - 2 * linear - other, linear + other - 2 * rise
         piece, rate = grid[begin:end], 1 / length
-        offset = (begin - knots[k]) * rate
+        offset = (first + begin - knots[k]) * rate
         for i in range(len(piece)):
             s = offset + i * rate
             piece[i] = value + s * (linear + s * (square + s * cube))
@@ -129,10 +132,12 @@ def interpolate_adjoint(
 
 
 @inner
-def unit_tangent(slopes: np.ndarray, node: int, nodes: np.ndarray, tangents: np.ndarray) -> None:
-    """Nodes and slopes whose interpolant is the curve's derivative by one node."""
-    for k in range(len(nodes)):
-        place = node - first_difference(k, len(nodes))
+def unit_tangent(slopes: np.ndarray, node: int, nodes: np.ndarray, tangents: np.ndarray) -> slice:
+    """Nodes and slopes whose interpolant is the curve's derivative by one node, and their range."""
+    begin, end = max(0, node - REACH), min(len(slopes), node + REACH + 1)
+    for k in range(begin, end):
+        place = node - first_difference(k, len(slopes))
         left, right = (place == 1) - (place == 0), (place == 2) - (place == 1)
         nodes[k] = k == node
         tangents[k, 0] = slopes[k, 1] * left + slopes[k, 2] * right
+    return slice(begin, end)

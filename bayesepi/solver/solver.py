@@ -266,7 +266,8 @@ class Solver:
         days: int | None = None,
     ) -> np.ndarray:
         """Fresh memory for the kernels, with any further sections."""
-        compiled, own, cells = self.compiled, self._layout, padded_width(self.model)
+        compiled, cells = self.compiled, padded_width(self.model)
+        own = {**self._layout, **(given or {})}
         days, inputs = days or self.days, len(own["inputs"])
         prepared, points = compiled.prepared_size * cells, 2 * self.steps_per_day * (days - 1) + 1
         shapes: dict[str, tuple[int, ...]] = {
@@ -284,13 +285,12 @@ class Solver:
             shapes |= {"unit_nodes": (inputs,), "unit_slopes": (inputs, 3), "unit_grid": (points,)}
             shapes |= {"t_inputs": (inputs, LANES), "t_prepared": (prepared, LANES)}
             shapes["t_grid"] = (*shapes["grid"], LANES)
-            groups = -(-self.size // LANES) - (self.blocks[0] - 1) * self.blocks[1] // LANES
+            groups = -(-self.size // LANES) - int(own["first_lane"][0]) // LANES
             shapes["jacobian"] = (groups, days, len(self.series), LANES)
             # Rows of derivatives by all the values, a longer vector's tail included.
             shapes["t_rows"] = (_TANGENT_ROWS, -(-shapes["values"][0] // LANES) * LANES)
         # The addresses come first, where an Op can replace them with those of its process.
-        sections = {"functions": compiled.addresses, **own, **(given or {})}
-        return pack(sections, shapes)
+        return pack({"functions": compiled.addresses, **own}, shapes)
 
     @cached_property
     def _constants(self) -> list[str]:
@@ -321,6 +321,7 @@ class Solver:
             "steps": np.array([self.steps_per_day]),
             "states": np.array([self.width - len(self.series)]),
             "blocks": np.array(self.blocks),
+            "first_lane": np.array([(self.blocks[0] - 1) * self.blocks[1]]),
             "inputs": np.array(inputs, dtype=float),
             "knots": np.array(knots),
             "places": pairs.reshape(-1, 2)[:, 0],

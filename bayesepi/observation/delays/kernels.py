@@ -12,7 +12,7 @@ from bayesepi.native.compiling import entry, inner
 from bayesepi.native.lanes import LANES
 from bayesepi.native.memory import attach, declare, record
 from bayesepi.observation.delays.shares import GIVEN, find_shares
-from bayesepi.solver.kernels import adjoint, clear, copy, jacobian, last_block, solve
+from bayesepi.solver.kernels import adjoint, clear, copy, jacobian, solve
 
 # A place is that of a fitted mean or sd among the values, or -1. `lags` shares are in use.
 DELAY = record(integers="distribution mean_place sd_place lags", floats="mean sd")
@@ -130,7 +130,7 @@ def _moves(course: np.ndarray) -> bool:
 def reported_jacobian(m: Any) -> None:
     """After `solve_reported`: fill `m.jacobian`."""
     jacobian(m)
-    first = last_block(m)
+    first = m.first_lane[0]
     skipped = first // LANES * LANES
     for number, series in enumerate(m.delayed):
         delay, slopes = m.delays[series.delay], m.jacobian[:, :, series.column]
