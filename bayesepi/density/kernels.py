@@ -79,8 +79,8 @@ def _log_prior(m: Any) -> float:
 
 
 @inner
-def log_density(m: Any) -> float:
-    """Minus infinity where the initial state is negative or the solution not finite."""
+def density_above(m: Any, floor: float) -> float:
+    """As `log_density`, but a finite density that is at most `floor` gets no gradient."""
     set_values(m, len(m.point))
     clear(m.gradient)
     clear(m.d_trajectory)
@@ -91,12 +91,20 @@ def log_density(m: Any) -> float:
     total = log_likelihood(m)
     if m.control[0].priors:
         total += _log_prior(m)
+    if -math.inf < total <= floor:
+        return total
     reported_adjoint(m)
     check = total
     for k in range(len(m.places)):
         m.gradient[k] += m.d_values[k] * m.rates[k]
         check += m.gradient[k]
     return total if math.isfinite(check) else -math.inf
+
+
+@inlined
+def log_density(m: Any) -> float:
+    """Minus infinity where the initial state is negative or the solution not finite."""
+    return density_above(m, -math.inf)
 
 
 @entry

@@ -139,7 +139,7 @@ class Problem:
         size = self.variables.size
         sections, shapes = self.delays.sections()
         sections |= {
-            "control": np.array([(priors, 0.0)], dtype=CONTROL),
+            "control": np.array([(priors, 0, False, 0.0, 0.0)], dtype=CONTROL),
             "first_weekday": np.array([self.start.weekday()]),
             "variables": self.variables.table,
             "centres": self.variables.centres,

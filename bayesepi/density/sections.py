@@ -14,7 +14,9 @@ VARIABLE = record(
 )
 # point[plus] - point[minus] >= limit
 CONSTRAINT = record(integers="plus minus", floats="limit")
-CONTROL = record(integers="priors", floats="tolerance")
+# All but `priors` is the SQP's. So many `constraints` are in force, and the rest is room for
+# ties. `informed` says whether `information` belongs to the present start.
+CONTROL = record(integers="priors constraints informed", floats="tolerance reach")
 
 declare(VARIABLE, variables=1)
 declare(CONSTRAINT, constraints=1)

@@ -2,14 +2,14 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from bayesepi import progress
 from bayesepi.density import Problem
 from bayesepi.estimate import sqp
-from bayesepi.estimate.kinks import kinked_ends, tie_neighbours
+from bayesepi.estimate.kernels import maximize_each
+from bayesepi.estimate.kinks import kinked_curves
 from bayesepi.native.memory import duplicate, section
 from bayesepi.tasks.background import taking_turns
 
@@ -22,9 +22,6 @@ STATUSES = {
 AGREEMENT = 0.01  # in log density
 MANY_VARIABLES, _MANY_VARIABLE_DAYS = 300, 200_000
 _STARTS_PER_TASK = 20
-_KINK_ROUNDS = 8
-_KINK_ALLOWANCE = 2  # no round begins after this multiple of the allowed iterations
-_NOTABLE_GAIN = 10  # in tolerances
 
 
 @dataclass(frozen=True)
@@ -56,18 +53,29 @@ def is_large(problem: Problem) -> bool:
 
 
 def sqp_block(
-    problem: Problem, constraints: np.ndarray, held: np.ndarray, *, priors: bool, tolerance: float
+    problem: Problem,
+    held: np.ndarray,
+    *,
+    priors: bool,
+    tolerance: float,
+    reach: float = 0.0,
+    along_kinks: bool = False,
 ) -> np.ndarray:
     """The problem's memory, with the sections that the SQP and its QP work in."""
-    size = problem.variables.size
-    square = dict.fromkeys(("factor", "pulls", "schur"), (size, size))
-    block = problem.block(
-        {"held": held.astype(np.int64), "constraints": constraints},
-        {"vectors": (6, size), "working": (size,), **square},
-        priors=priors,
-        information=True,
+    size, constraints = problem.variables.size, problem.variables.constraints
+    room_for_ties = np.zeros(2 * problem.solver.size, constraints.dtype)
+    given = {"held": held.astype(np.int64), "constraints": np.append(constraints, room_for_ties)}
+    if along_kinks:
+        given["kinked"] = kinked_curves(problem.variables)
+    scratch: dict[str, tuple[int, ...]] = dict.fromkeys(("factor", "pulls", "schur"), (size, size))
+    scratch |= {"vectors": (8, size), "working": (size,), "best_point": (size,)}
+    block = problem.block(given, scratch, priors=priors, information=True)
+    control = section(block, "control")
+    control["constraints"], control["tolerance"], control["reach"] = (
+        len(constraints),
+        tolerance,
+        reach,
     )
-    section(block, "control")["tolerance"] = tolerance
     return block
 
 
@@ -82,16 +90,19 @@ def maximize(
     tolerance: float = 1e-7,
     iterations: int = 500,
     along_kinks: bool = True,
+    reach: float = 0.0,
     workers: int = 1,
     task: str = "",
 ) -> Optima:
     """Maximize the log density from each start, until an iteration promises less than `tolerance`.
 
     `observed` (on the fitted scale) and the priors' `centres` may differ from start to start.
+    `sqp` explains `reach`.
     """
     points = np.array(np.atleast_2d(starts), dtype=float, order="C")
-    new_block = partial(sqp_block, problem, priors=priors, tolerance=tolerance)
-    block = new_block(problem.variables.constraints, held)
+    block = sqp_block(
+        problem, held, priors=priors, tolerance=tolerance, reach=reach, along_kinks=along_kinks
+    )
     per_start = [
         np.broadcast_to(own if other is None else other, (len(points), len(own)))
         for own, other in (
@@ -102,35 +113,10 @@ def maximize(
     outcomes = np.empty((len(points), 3))
     share = min(_STARTS_PER_TASK, -(-len(points) // workers))
 
-    def run(memory: np.ndarray, part: slice, found: np.ndarray, outcome: np.ndarray) -> None:
-        arrays = [np.array(array[part], dtype=float, order="C") for array in per_start]
-        sqp.maximize_each(memory, found, *arrays, iterations, outcome)
-
-    def follow_kinks(i: int, free: np.ndarray) -> None:
-        """Moves across a kink fail until the damping stops every variable, short of the optimum.
-
-        So move along the kink, with its nodes tied or held, and then let them go.
-        """
-        for _ in range(_KINK_ROUNDS):
-            point, ties = tie_neighbours(problem.variables, points[i], held)
-            ends = kinked_ends(problem.variables, point)
-            if not (len(ties) or ends.any()) or outcomes[i, 2] > _KINK_ALLOWANCE * iterations:
-                return
-            outcome = np.empty((1, 3))
-            along = new_block(np.append(problem.variables.constraints, ties), held | ends)
-            for memory in along, free:
-                run(memory, slice(i, i + 1), point[None], outcome)
-                outcomes[i, 2] += outcome[0, 2]
-            if (gain := outcome[0, 0] - outcomes[i, 0]) > 0:
-                points[i], outcomes[i, :2] = point, outcome[0, :2]
-            if not gain > _NOTABLE_GAIN * tolerance:
-                return
-
     def work(first: int) -> int:
         part = slice(first, first + share)
-        run(memory := duplicate(block), part, points[part], outcomes[part])
-        for i in np.flatnonzero(np.isfinite(outcomes[part, 0]) & along_kinks):
-            follow_kinks(first + int(i), memory)
+        arrays = [np.array(array[part], dtype=float, order="C") for array in per_start]
+        maximize_each(duplicate(block), points[part], *arrays, iterations, outcomes[part])
         return min(part.stop, len(points))
 
     pool = ThreadPoolExecutor(workers)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayesepi.density.information import find_information
-from bayesepi.estimate.sqp import maximize_each
+from bayesepi.estimate.kernels import maximize_each
 from bayesepi.paths import cache_folder
 from bayesepi.tasks import available_cores
 

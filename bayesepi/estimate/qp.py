@@ -97,7 +97,7 @@ def _activate(m: Any, number: int, place: int) -> None:
 def _blocking(m: Any, point: np.ndarray, step: Any, target: Any, count: int) -> tuple[int, float]:
     """The first constraint met on the way from `step` to `target`, and the share of the way."""
     first, share = -1, 1.0
-    for number, constraint in enumerate(m.constraints):
+    for number, constraint in enumerate(m.constraints[: m.control[0].constraints]):
         slack = side(constraint, point) - constraint.limit
         now, then = slack + side(constraint, step), slack + side(constraint, target)
         typical = m.variables[max(constraint.plus, constraint.minus)].typical
@@ -119,7 +119,7 @@ def solve_qp(m: Any, point: np.ndarray, gradient: np.ndarray, step: np.ndarray) 
     copy(gradient, newton)
     _solve(m.factor, size, m.envelope, newton)
     clear(step)
-    for _ in range(4 * len(m.constraints) + 4):
+    for _ in range(4 * m.control[0].constraints + 4):
         for j in range(count):
             constraint = m.constraints[m.working[j]]
             multipliers[j] = constraint.limit - side(constraint, point) - side(constraint, newton)

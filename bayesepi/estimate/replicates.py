@@ -13,6 +13,7 @@ from bayesepi.estimate.search import fit_terms
 
 # In log density: a hundredth of a standard error, along any direction.
 _TOLERANCE = 5e-5
+_REACH = 1.0
 
 
 def held_in(problem: Problem, method: str) -> np.ndarray:
@@ -42,11 +43,10 @@ def refit(
         observed = problem.rows.to_fitted_scale(drawn)
         prior_centres = _scattered_priors(problem, point, count, random)
     held, of_means = held_in(problem, method), problem.variables.of_means
-    terms: dict[str, Any] = {
-        "priors": fit_terms(problem)["priors"],
-        "held": held,
-        "tolerance": _TOLERANCE,
-    }
+    priors = fit_terms(problem)["priors"]
+    terms: dict[str, Any] = {"priors": priors, "held": held, "tolerance": _TOLERANCE}
+    # Without priors the valleys are long and bent, and an old Hessian doubles the iterations.
+    terms["reach"] = _REACH if priors else 0.0
     if not (problem.least_squares or (held | of_means).all()):
         # Every replicate's noise lies far from the fit's, but near that of the first.
         first = maximize(problem, point, observed=observed[:1], **terms)

@@ -47,7 +47,7 @@ def test_random_quadratics(monotone):
         hessian = factor @ factor.T
         gradient = np.where(held, 0, hessian @ random.normal(0, 2, size))
 
-        block, move = sqp_block(problem, constraints, held, priors=False, tolerance=0), point * 0
+        block, move = sqp_block(problem, held, priors=False, tolerance=0), point * 0
         section(block, "information")[:] = np.tril(hessian)
         most_active = max(most_active, solve_undamped(block, point, gradient, move))
 
