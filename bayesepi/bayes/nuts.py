@@ -11,6 +11,7 @@ from bayesepi import progress
 from bayesepi.bayes import nutpie_adapter
 from bayesepi.bayes.coordinates import Coordinates
 from bayesepi.study.options import SampleOptions
+from bayesepi.tasks.background import ahead_of_background
 
 _SECONDS_BETWEEN_REPORTS = 0.2
 
@@ -59,14 +60,15 @@ def _run_nutpie(compiled: Any, seed: int, **settings: Any) -> xr.DataTree:
         **settings,
     )
     try:
-        while True:
-            try:
-                trace = sampler.wait(timeout=_SECONDS_BETWEEN_REPORTS)
-            except TimeoutError:
-                progress.count("Sampling", done[0], total)
-            else:
-                progress.count("Sampling", total, total)
-                return trace
+        with ahead_of_background(settings["cores"]) as spare_work:
+            while True:
+                try:
+                    trace = sampler.wait(timeout=1e-3 if spare_work() else _SECONDS_BETWEEN_REPORTS)
+                except TimeoutError:
+                    progress.count("Sampling", done[0], total)
+                else:
+                    progress.count("Sampling", total, total)
+                    return trace
     except KeyboardInterrupt:
         sampler.cancel()
         raise

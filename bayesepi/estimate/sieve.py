@@ -7,7 +7,6 @@ tanh of its reflection coefficients. Every such vector is a stable process.
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from scipy.signal import lfilter
 
 _HIGHEST_ORDER = 10
 _RUN_IN = 300
@@ -65,6 +64,8 @@ class _Series:
         return np.clip(self.process - random.choice(self.scatter, count), -self.limits, self.limits)
 
     def draw(self, processes: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        from scipy.signal import lfilter  # slow to import, and only least squares needs it
+
         drawn = random.choice(self.innovations, (len(processes), _RUN_IN + self.length))
         pairs = zip(processes, drawn, strict=True)
         return np.array([lfilter(np.exp(p[:1]), _polynomial(p), d)[_RUN_IN:] for p, d in pairs])

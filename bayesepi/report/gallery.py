@@ -25,6 +25,7 @@ class Gallery:
         """A further figure that waits for none of the `unfinished` steps; False if none is left."""
         for name, figure in FIGURES.items():
             is_due = name not in self._drawn and unfinished.isdisjoint(figure.saved_with)
+            is_due = is_due and unfinished.isdisjoint(figure.optional(findings))
             if is_due and drawing.is_possible(figure, findings):
                 self.picture(figure, findings)
                 return True

@@ -71,14 +71,25 @@ class Runner:
         return list(dict.fromkeys(steps))
 
     def complete(self, names: Iterable[str], *, for_report: bool = False) -> None:
-        """With `for_report`, its figures are drawn whenever only the background has work."""
+        """With `for_report`, its figures are drawn whenever only other threads have work."""
         waiting = self.missing(names)
         for name in waiting:
             STEPS[name].check(self.study)
         self.store.require_free([path for name in waiting for path in _top_files(name)])
         running: dict[str, Future[Any]] = {}
+        unfinished = set(waiting)
+
+        def draw_meanwhile() -> bool:
+            # A figure that fails is drawn again later, when its error stops no other step.
+            with suppress(Exception):
+                return for_report and cores > 1 and self._draw_ahead(unfinished)
+            return False
+
         try:
-            with using_cores(self.workers), Background(cores := available_cores()) as background:
+            with (
+                using_cores(self.workers),
+                Background(cores := available_cores(), draw_meanwhile) as background,
+            ):
                 while unfinished := {*waiting, *running}:
                     ready = [name for name in waiting if unfinished.isdisjoint(STEPS[name].needs)]
                     if done := [name for name, job in running.items() if job.done()]:

@@ -2,30 +2,41 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import Any, Self
 
 # A thread that returns from a kernel waits this long for the GIL; by default 25 times as long.
 _SWITCH_SECONDS = 2e-4
 _current: ContextVar["Background | None"] = ContextVar("background", default=None)
+_of_caller: ContextVar["Background | None"] = ContextVar("caller's background", default=None)
+
+
+def _no_work() -> bool:
+    return False
 
 
 class Background:
-    """Jobs run one after another. Their threads leave a core to the caller, unless it waits."""
+    """Jobs run one after another. Their threads leave a core to the caller, unless it waits.
 
-    def __init__(self, cores: int) -> None:
-        self._free, self._stopped = cores - 1, False
+    `spare_work` does a little of the caller's own work, and says whether there was any.
+    """
+
+    def __init__(self, cores: int, spare_work: Callable[[], bool] = _no_work) -> None:
+        self._free, self._stopped, self._spare_work = cores - 1, False, spare_work
         self._changed = threading.Condition()
         self._thread = ThreadPoolExecutor(1)
 
     def __enter__(self) -> Self:
         self._switch_seconds = sys.getswitchinterval()
+        self._token = _of_caller.set(self)
         return self
 
     def __exit__(self, *_: object) -> None:
         """A job that is still running ends when its threads next ask for a core."""
+        _of_caller.reset(self._token)
         with self._changed:
             self._stopped = True
             self._changed.notify_all()
@@ -58,6 +69,22 @@ class Background:
         with self._changed:
             self._free += count
             self._changed.notify_all()
+
+
+@contextmanager
+def ahead_of_background(cores: int) -> Iterator[Callable[[], bool]]:
+    """While the caller waits for so many threads of its own. It gets the `spare_work`.
+
+    What follows the wait is Python's, so the background has a core again then.
+    """
+    if (background := _of_caller.get()) is None:
+        yield _no_work
+        return
+    background._add_free(1 - cores)
+    try:
+        yield background._spare_work
+    finally:
+        background._add_free(cores - 1)
 
 
 def taking_turns[A, T](piece: Callable[[A], T]) -> Callable[[A], T]:
