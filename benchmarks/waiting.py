@@ -4,7 +4,8 @@
 
 Each run is the whole command in a new process and folder, and each version has caches of its own,
 which start empty. `waits` runs on all cores. With --release, another checkout takes turns with this
-one, so that a busy spell slows them alike. `phases` runs on one core, where steps do not overlap,
+one, so that a busy spell slows them alike. Some seeds need a second run of NUTS, so the warm run is
+repeated with others. `phases` runs on one core, where steps do not overlap,
 and fails if the run on new data compiles anything.
 """
 
@@ -16,7 +17,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
 from statistics import median
@@ -39,6 +40,7 @@ class Usage:
     waited: float
     cpu: float
     memory: int
+    attempts: int = 0
 
 
 class Checkout:
@@ -77,25 +79,31 @@ class Checkout:
             sys.exit(f"A run failed:\n{log.read_text()}")
         return Usage(waited, used.ru_utime + used.ru_stime, resident_bytes(used))
 
-    def run(self) -> Usage:
-        return self.python("-m", "bayesepi", "run", "italy", "--out", self.out)
+    def run(self, seed: int) -> Usage:
+        words = ["run", "italy", "--out", self.out, "--seed", seed]
+        return replace(self.python("-m", "bayesepi", *words), attempts=self.attempts())
+
+    def attempts(self) -> int:
+        with xr.open_dataset(self.out / "posterior.nc", group="sample_stats") as statistics:
+            return int(statistics.attrs["attempts"])
 
     def profile(self, study: str) -> dict:
         record, script = self.scratch / "record.json", Path(__file__).with_name("phases.py")
         self.python(script.resolve(), record, "run", study, "--out", self.out, "--workers", 1)
-        with xr.open_dataset(self.out / "posterior.nc", group="sample_stats") as statistics:
-            attempts = statistics.attrs["attempts"]
-        return json.loads(record.read_text("utf-8")) | {"attempts": attempts}
+        return json.loads(record.read_text("utf-8")) | {"attempts": self.attempts()}
 
 
 def waits(checkouts: list[Checkout], repeats: int) -> list[list[str]]:
-    cold, *warm = ([checkout.run() for checkout in checkouts] for _ in range(1 + repeats))
-    table = [["Run", "Version", "Seconds waited", "CPU seconds", "Peak memory, GB"]]
+    seeds = [0, *range(1 + repeats)]  # 0 is the default
+    cold, warm, *others = ([checkout.run(seed) for checkout in checkouts] for seed in seeds)
+    table = [["Run", "Version", "Runs of NUTS", "Seconds waited", "CPU seconds", "Peak memory, GB"]]
     table[0] += [f"Wait over {other.version}'s" for other in checkouts[1:]]
-    for name, rounds in (("Cold", [cold]), ("Warm", warm)):
-        for i, checkout in enumerate(checkouts):
+    groups = {"Cold": [cold], "Warm": [warm], f"Warm, median of {repeats} other seeds": others}
+    for name, rounds in groups.items():
+        for i, checkout in enumerate(checkouts if rounds else []):
             own = [usages[i] for usages in rounds]
-            cells = [f"{median(u.waited for u in own):.1f}", f"{median(u.cpu for u in own):.1f}"]
+            cells = [", ".join(str(u.attempts) for u in own)]
+            cells += [f"{median(u.waited for u in own):.1f}", f"{median(u.cpu for u in own):.1f}"]
             cells.append(f"{max(u.memory for u in own) / GIGABYTE:.2f}")
             if len(checkouts) > 1:
                 cells.append(f"{median(u[i].waited / u[1].waited for u in rounds):.2f}")
@@ -139,7 +147,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", choices=PARTS, help="by default, both")
     parser.add_argument("--release", type=Path, help="a checkout of the version to compare with")
-    parser.add_argument("--repeats", type=int, default=1, help="warm runs, whose median counts")
+    parser.add_argument("--repeats", type=int, default=4, help="further seeds, for warm runs")
     parser.add_argument("--write", action="store_true", help="update docs/performance.md")
     options = parser.parse_args()
     load_study("italy")  # so that no run waits for a download

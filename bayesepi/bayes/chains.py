@@ -18,6 +18,7 @@ from bayesepi.study.options import SampleOptions
 _FEWEST_DRAWS_TO_RETRY = 2000
 _HOPELESS_RHAT = 1.3
 _DRAWS_CHECKED = 50
+_STRAY_DIVERGENCES = 2
 
 
 def draw_posterior(
@@ -59,10 +60,11 @@ def draw_posterior(
             "Sampling again, more finely."
         )
         attempt, earlier = attempt + 1, points.reshape(-1, problem.variables.size)
-        if checks["divergences"]:
-            settings = settings.model_copy(
-                update={"target_accept": 1 - (1 - settings.target_accept) / 4}
-            )
+        if divergences := checks["divergences"]:
+            # Quartering the rejections triples the time, where halving them adds a third.
+            stray = attempt == 2 and checks["mixed"] and divergences <= _STRAY_DIVERGENCES
+            rejected = (1 - settings.target_accept) / (2 if stray else 4)
+            settings = settings.model_copy(update={"target_accept": 1 - rejected})
         if not checks["mixed"]:
             thin *= 2
 

@@ -17,7 +17,7 @@ from numpy import uint64
 
 from bayesepi.density.kernels import log_density, prior_parents, prior_spread
 from bayesepi.density.stretch_kernels import begin_stretch, end_stretch
-from bayesepi.native.compiling import entry, inlined, inner
+from bayesepi.native.compiling import entry, inlined, inner, shared
 from bayesepi.native.lanes import LANES, load, store
 from bayesepi.native.memory import attach
 from bayesepi.observation.delays.kernels import reported_jacobian
@@ -152,7 +152,19 @@ def _add_stretches(m: Any) -> None:
 
 
 @inner
-def information(m: Any) -> None:
+def _add_priors(m: Any) -> None:
+    matrix = m.information
+    for k, variable in enumerate(m.variables):
+        (one, two, three), (a, b, c) = prior_parents(m, k)
+        lost = 1 / (variable.tails + 3) if variable.tails > 0 else 0.0  # to Student's tails
+        weight = (1 - 2 * lost) / prior_spread(m, k) ** 2
+        _add_few(matrix, (k, one, two, three), (1.0, -a, -b, -c), weight)
+        if variable.step >= 0:
+            matrix[variable.step, variable.step] += 2 - 6 * lost
+
+
+@shared
+def information(m: Any) -> float:
     """After `log_density`: the lower triangle of `m.information`."""
     matrix, rates, of_ode = m.information, m.rates, len(m.places)
     for j, first in enumerate(m.envelope):
@@ -165,15 +177,9 @@ def information(m: Any) -> None:
         row, rate = matrix[j], rates[j] if j < of_ode else 1.0
         for k in range(uint64(first), uint64(min(j + 1, of_ode))):
             row[k] *= rate * rates[k]
-    if not m.control[0].priors:
-        return
-    for k, variable in enumerate(m.variables):
-        (one, two, three), (a, b, c) = prior_parents(m, k)
-        lost = 1 / (variable.tails + 3) if variable.tails > 0 else 0.0  # to Student's tails
-        weight = (1 - 2 * lost) / prior_spread(m, k) ** 2
-        _add_few(matrix, (k, one, two, three), (1.0, -a, -b, -c), weight)
-        if variable.step >= 0:
-            matrix[variable.step, variable.step] += 2 - 6 * lost
+    if m.control[0].priors:
+        _add_priors(m)
+    return 0.0
 
 
 @entry

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesepi.density.sections import LINEAR, LOG
-from bayesepi.native.compiling import entry, inlined, inner
+from bayesepi.native.compiling import entry, inlined, inner, shared
 from bayesepi.native.memory import attach
 from bayesepi.observation.delays.kernels import reported_adjoint, solve_reported
 from bayesepi.observation.likelihood import log_likelihood
@@ -78,7 +78,7 @@ def _log_prior(m: Any) -> float:
     return total
 
 
-@inner
+@shared
 def density_above(m: Any, floor: float) -> float:
     """As `log_density`, but a finite density that is at most `floor` gets no gradient."""
     set_values(m, len(m.point))

@@ -1,4 +1,4 @@
-"""On a first fit, a second process compiles the optimizer while this one compiles the model."""
+"""On a first fit, a second process compiles the density while this one compiles the rest."""
 
 import os
 import subprocess
@@ -9,30 +9,31 @@ from typing import Any
 
 import numpy as np
 
-from bayesepi.density.information import find_information
+from bayesepi import progress
 from bayesepi.estimate.kernels import maximize_each
+from bayesepi.native.compiling import SHARED
 from bayesepi.paths import cache_folder
 from bayesepi.tasks import available_cores
 
 _BLOCK, _ROWS = np.empty(0), np.empty((0, 0))
-KERNELS: dict[Any, tuple[Any, ...]] = {
-    maximize_each: (_BLOCK, _ROWS, _ROWS, _ROWS, 0, _ROWS),
-    find_information: (_BLOCK,),
-}
-"""Each with arguments of the types that it is called with."""
+ARGUMENTS = _BLOCK, _ROWS, _ROWS, _ROWS, 0, _ROWS
+"""Of the types that the optimizer is called with."""
 
 
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
     """The two meet in the cache on disk. What the other has not begun, this one compiles itself."""
     helper = None
-    if available_cores() > 1 and not all(kernel.is_cached() for kernel in KERNELS):
+    if available_cores() > 1 and not maximize_each.is_cached():
         places = {"PYTHONPATH": os.pathsep.join(sys.path), "BAYESEPI_CACHE": str(cache_folder())}
         silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         with suppress(OSError):
             words = [sys.executable, "-P", "-m", __name__]
             helper = subprocess.Popen(words, env=os.environ | places, **silent)
     try:
+        if helper:
+            progress.say("Compiling the optimizer; later runs reuse it.")
+            maximize_each.compile_for(*ARGUMENTS)
         yield
     finally:
         if helper:
@@ -44,5 +45,5 @@ if __name__ == "__main__":
     import gc
 
     gc.disable()
-    for kernel, arguments in KERNELS.items():
-        kernel.compile_for(*arguments)
+    for load in SHARED.values():
+        load()

@@ -96,7 +96,7 @@ class _MemoryType(types.Type):
     pass
 
 
-_memory = _MemoryType("Memory")
+MEMORY = _MemoryType("Memory")
 
 
 @register_model(_MemoryType)
@@ -115,7 +115,7 @@ def attach(_: Any, block: Any) -> Any:
             pointer = context.make_array(block)(context, builder, pointer).data
         return builder.bitcast(pointer, _WORD.as_pointer())
 
-    return _memory(block), build
+    return MEMORY(block), build
 
 
 @intrinsic
@@ -137,7 +137,7 @@ def _array_type(name: str) -> Any:
 
 @infer_getattr
 class _Attributes(AttributeTemplate):
-    key = _memory
+    key = MEMORY
 
     def generic_resolve(self, _: Any, name: str) -> Any:
         return _array_type(name)

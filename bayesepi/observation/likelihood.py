@@ -5,13 +5,13 @@ It lacks the terms that depend on the data alone, which are `Rows.constants`.
 
 from typing import Any
 
-from bayesepi.native.compiling import inner
+from bayesepi.native.compiling import shared
 from bayesepi.observation.counts import count_density
 from bayesepi.observation.gaussian import GAUSSIAN, gaussian_density
 from bayesepi.observation.means import find_means, means_adjoint
 
 
-@inner
+@shared
 def log_likelihood(m: Any) -> float:
     """Given `trajectory`. It adds its derivatives to `d_trajectory` and `gradient`."""
     total = 0.0

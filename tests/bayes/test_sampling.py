@@ -107,6 +107,21 @@ def test_a_retry_counts_the_divergences_of_dropped_draws(monkeypatch):
     assert_is_regression(values, posterior)
 
 
+def test_a_stray_divergence_gets_a_gentle_retry_first(monkeypatch):
+    _, study, fit, _ = sampled_parabola()
+    run_nuts, asked = nuts.run_nuts, []
+
+    def spoiled(coordinates, settings, seed, workers):
+        draws, statistics = run_nuts(coordinates, settings, seed, workers)
+        statistics["diverging"][0, 1] = True
+        asked.append(settings.target_accept)
+        return draws, statistics
+
+    monkeypatch.setattr(nuts, "run_nuts", spoiled)
+    assert not bayesepi.diagnose(study, bayesepi.sample(study, fit))["converged"]
+    assert asked == pytest.approx([0.9, 0.95, 0.9875])
+
+
 def test_a_step_too_long_for_the_draws_is_refined():
     study, fit, _ = sampled_demo()
     strict = study.change(solver={"tolerance": 1e-6})
