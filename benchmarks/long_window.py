@@ -7,8 +7,7 @@ does not follow the data.
 """
 
 import argparse
-import os
-import subprocess
+import json
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -17,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 import tomli_w
-from measuring import duration, figure, machine, publish, race, timed
-from phases import peak_memory, resident_bytes
+from measuring import duration, figure, machine, publish, race, timed, usage_of
+from phases import peak_memory
 
 import bayesepi
 from bayesepi import paths
@@ -27,7 +26,6 @@ from bayesepi.schema import read_toml
 
 START, SHORT, LONG = date(2020, 3, 10), 150, 1500
 POINTS = 20
-REPLICATES = 20  # a refit costs most of a second
 MEGABYTE, GIGABYTE = 1e6, 1e9
 
 
@@ -75,16 +73,14 @@ def fit() -> list[list[str]]:
 def run() -> str:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "long.toml").write_text(tomli_w.dumps(italy(LONG)), "utf-8")
-        words = ["run", path, "--out", Path(folder) / "run", "--replicates", str(REPLICATES)]
-        command = [sys.executable, "-m", "bayesepi", *words, "--retries", "0"]
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-        _, process.returncode, used = os.wait4(process.pid, 0)
-    if process.returncode:
-        sys.exit("The run failed.")
+        out = Path(folder) / "run"
+        used = usage_of([sys.executable, "-m", "bayesepi", "run", path, "--out", out])
+        sample = json.loads((out / "summary.json").read_text("utf-8"))["sample"]
     return (
-        f"With {REPLICATES} replicates in each bootstrap and no retry of the sampler, `run` on the "
-        f"{LONG} days takes {(used.ru_utime + used.ru_stime) / 60:.1f} CPU minutes and "
-        f"{resident_bytes(used) / GIGABYTE:.2f} GB."
+        f"On default settings, `run` on the {LONG} days takes {used.waited / 60:.1f} minutes "
+        f"({used.cpu / 60:.1f} of CPU time) and {used.memory / GIGABYTE:.2f} GB. Its draws are "
+        f"from attempt {sample['attempts']}, with R-hat {sample['max_rhat']:.3f}, a least bulk ESS "
+        f"of {sample['min_ess_bulk']:.0f} and {sample['divergences']} divergences."
     )
 
 

@@ -3,16 +3,20 @@
 import os
 import platform
 import re
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psutil
+from phases import resident_bytes
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 type Table = list[list[str]]
@@ -53,6 +57,26 @@ def _calls_per_turn(call: Callable[[], Any]) -> int:
     while _repeated(call, count) < _SECONDS_PER_TURN:
         count *= 2
     return count
+
+
+@dataclass(frozen=True)
+class Usage:
+    waited: float
+    cpu: float
+    memory: int
+
+
+def usage_of(command: list[Any], **options: Any) -> Usage:
+    """Run a command. The CPU time includes its children's, and the memory is the largest peak."""
+    with tempfile.TemporaryFile("w+") as log:
+        began = time.perf_counter()
+        process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log, **options)
+        _, process.returncode, used = os.wait4(process.pid, 0)
+        waited = time.perf_counter() - began
+        if process.returncode:
+            log.seek(0)
+            sys.exit(f"This failed: {command}\n{log.read()}")
+    return Usage(waited, used.ru_utime + used.ru_stime, resident_bytes(used))
 
 
 def waited_for(command: list[Any], **options: Any) -> int:

@@ -16,16 +16,15 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 from statistics import median
 
 import tomli_w
 import xarray as xr
-from measuring import machine, publish
-from phases import PHASES, resident_bytes
+from measuring import Usage, machine, publish, usage_of
+from phases import PHASES
 
 from bayesepi import load_study, paths
 from bayesepi.schema import read_toml
@@ -36,11 +35,8 @@ GIGABYTE = 1e9
 
 
 @dataclass(frozen=True)
-class Usage:
-    waited: float
-    cpu: float
-    memory: int
-    attempts: int = 0
+class RunUsage(Usage):
+    attempts: int
 
 
 class Checkout:
@@ -56,32 +52,19 @@ class Checkout:
             "PYTENSOR_FLAGS": f"base_compiledir={self.scratch / 'pytensor'}",
         }
         self.python("-m", "compileall", "-q", source.resolve() / "bayesepi")
-        self.python("-c", "import bayesepi; print(bayesepi.__version__, bayesepi.__file__)")
-        self.version, file = (self.scratch / "log").read_text().strip().split(" ", 1)
+        asking = [sys.executable, "-c", "import bayesepi as b; print(b.__version__, b.__file__)"]
+        answer = subprocess.check_output(asking, cwd=self.scratch, env=self.environment, text=True)
+        self.version, file = answer.strip().split(" ", 1)
         if not Path(file).is_relative_to(source.resolve()):
             sys.exit(f"{source} is not a checkout of bayesepi.")
 
     def python(self, *words: object) -> Usage:
-        """CPU time and memory include those of the processes that it starts."""
         shutil.rmtree(self.out, ignore_errors=True)
-        with (log := self.scratch / "log").open("w") as file:
-            began = time.perf_counter()
-            process = subprocess.Popen(
-                [sys.executable, *map(str, words)],
-                cwd=self.scratch,
-                env=self.environment,
-                stdout=file,
-                stderr=file,
-            )
-            _, process.returncode, used = os.wait4(process.pid, 0)
-            waited = time.perf_counter() - began
-        if process.returncode:
-            sys.exit(f"A run failed:\n{log.read_text()}")
-        return Usage(waited, used.ru_utime + used.ru_stime, resident_bytes(used))
+        return usage_of([sys.executable, *words], cwd=self.scratch, env=self.environment)
 
-    def run(self, seed: int) -> Usage:
-        words = ["run", "italy", "--out", self.out, "--seed", seed]
-        return replace(self.python("-m", "bayesepi", *words), attempts=self.attempts())
+    def run(self, seed: int) -> RunUsage:
+        usage = self.python("-m", "bayesepi", "run", "italy", "--out", self.out, "--seed", seed)
+        return RunUsage(**vars(usage), attempts=self.attempts())
 
     def attempts(self) -> int:
         with xr.open_dataset(self.out / "posterior.nc", group="sample_stats") as statistics:

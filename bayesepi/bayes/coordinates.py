@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesepi.bayes.kernels import TRACE_ROWS, TURN, density_kernel, portable
+from bayesepi.bayes.kernels import TRACE_ROWS, TURN, density_kernel, points_at, portable
 from bayesepi.bayes.linking import call_from_python
 from bayesepi.density import Problem
 from bayesepi.density.sections import LINEAR
@@ -49,6 +49,7 @@ class Coordinates:
             "logged": self._logged,
         }
         scratch = {"trace": (TRACE_ROWS + len(problem.model.scalings), size)}
+        self._sections = given, scratch
         self.given = portable(problem.block(given, scratch))
 
     def evaluate(self, coordinates: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
@@ -59,8 +60,9 @@ class Coordinates:
         return call_from_python(density_kernel(), solver, self.given, arrays), gradient, point
 
     def points(self, draws: np.ndarray) -> np.ndarray:
-        flat = draws.reshape(-1, draws.shape[-1])
-        return np.array([self.evaluate(draw)[2] for draw in flat]).reshape(draws.shape)
+        flat = np.array(draws, dtype=float, order="C").reshape(-1, draws.shape[-1])
+        points_at(self.problem.block(*self._sections), flat, points := np.empty_like(flat))
+        return points.reshape(draws.shape)
 
     def start(self, seed: int) -> np.ndarray:
         """Wider than the posterior, and off every bound; nearer the fit if that has no solution."""

@@ -23,10 +23,10 @@ from numpy import uint64
 
 from bayesepi.density.kernels import log_density, prior_mean, prior_mean_adjoint, set_values
 from bayesepi.density.sections import LINEAR
-from bayesepi.native.compiling import by_address, inlined, inner
+from bayesepi.native.compiling import by_address, entry, inlined, inner
 from bayesepi.native.memory import LINE_WORDS, attach, declare, next_line, record, section
 from bayesepi.observation.delays.kernels import reported_adjoint, solve_reported
-from bayesepi.solver.kernels import clear, prepare, prepare_adjoint
+from bayesepi.solver.kernels import clear, copy, prepare, prepare_adjoint
 
 # The rows of `m.trace`. Those of each scaling's slopes follow them.
 SHIFT, FACTOR, SLOPE, BY_LOWER, BY_UPPER, LOG_BY_LOWER, LOG_BY_UPPER, COTANGENT = range(8)
@@ -208,6 +208,14 @@ def _pull_back(m: Any, gradient: Any) -> None:
             for j in range(k):
                 m.gradient[j] += by_log_factor * slopes[j]
             by_log_factor = 0.0
+
+
+@entry
+def points_at(block: np.ndarray, coordinates: np.ndarray, points: np.ndarray) -> None:
+    m = attach(block)
+    for i in range(len(points)):
+        _to_point(m, coordinates[i])
+        copy(m.point, points[i])
 
 
 def _density(given, block, coordinates, gradient, point, f0, f1, f2, f3, f4, f5):  # type: ignore[no-untyped-def]

@@ -6,6 +6,7 @@ import pandas as pd
 from bayesepi.data.sources import Period
 
 _FEWEST_ROWS = 4
+_RARE_FALLS = 0.15  # of the changes
 _RISES_OF_A_TOTAL = 25  # new counts can rise for a whole season, but seldom for longer
 
 
@@ -33,6 +34,12 @@ def looks_cumulative(values: pd.Series) -> bool | None:
     if falls >= 3 and falls > 0.2 * (rises + falls):
         return False
     return True if rises >= _RISES_OF_A_TOTAL and falls <= 0.03 * rises else None
+
+
+def seldom_falls(values: pd.Series) -> bool:
+    """Less strict than `looks_cumulative`, for a total that is often revised."""
+    changes = values.diff().dropna()
+    return len(changes) >= 10 and (changes < 0).sum() < _RARE_FALLS * (changes != 0).sum()
 
 
 def may_be_either(values: pd.Series) -> bool:

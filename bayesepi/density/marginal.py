@@ -56,9 +56,10 @@ class Marginal:
         A first climb with the same noise at every size has no such trap.
         """
         variables, even = self.problem.variables, point.copy()
-        for name in self.problem.model.observations:
-            if (place := variables.index(f"{name}_count_noise")) >= 0:
-                even[place], even[variables.index(f"{name}_noise")] = np.log(_EVEN_NOISE)
+        for noises in map(self.problem.rows.noise_variables, self.problem.rows.by_series):
+            if "count_noise" in noises:
+                places = [variables.index(noises[role].name) for role in ("count_noise", "noise")]
+                even[places] = np.log(_EVEN_NOISE)
         moved = np.where(variables.of_means, self.climb(even, _ROUGH_TOLERANCE), point)
         before, after = self.problem.evaluate(np.array([point, moved]))[0]
         return moved if after > before else point

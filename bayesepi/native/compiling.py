@@ -29,8 +29,12 @@ from bayesepi.paths import cache_folder
 
 # Infinities and NaN keep their meaning: they mark a failed solve.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
-_HIDDEN = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-_HIDDEN |= {"pipeline_class": Deferring}
+_HIDDEN = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+    "pipeline_class": Deferring,
+}
 _SHARED_PREFIX = "bayesepi_shared_"
 SHARED: dict[str, Callable[[], Any]] = {}
 """What loads or compiles each `shared` kernel."""

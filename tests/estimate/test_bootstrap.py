@@ -9,6 +9,7 @@ from scipy import stats
 
 import bayesepi
 from bayesepi.estimate import replicates, sieve
+from bayesepi.estimate.fit import fitted
 
 NAMES = ["start", "slope", "bend"]
 Z = 1.959964
@@ -149,3 +150,18 @@ def test_the_independent_bootstrap_is_the_paper_s_under_another_name():
     assert (new["method"], old["method"]) == ("independent", "paper")
     assert new.data.identical(old.data)
     assert new.title == old.title == "Study: independent bootstrap"
+
+
+@pytest.mark.parametrize("method", ["independent", "dependent"])
+def test_keeping_the_hessian_leaves_the_optima_as_they_are(method, monkeypatch):
+    problem, point = fitted(*small.sampled_demo()[:2])
+
+    def densities():
+        optima = replicates.refit(problem, point, method, 60, np.random.default_rng(0))
+        assert optima.converged.all()
+        return optima.densities
+
+    kept = densities()
+    monkeypatch.setattr(replicates, "_REACH", 0.0)
+    # A kink can part two close optima, so a few replicates may differ by more.
+    assert np.quantile(np.abs(kept - densities()), 0.9) < 20 * replicates._TOLERANCE

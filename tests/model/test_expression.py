@@ -1,8 +1,10 @@
 """Expressions mean what they do in arithmetic, and nothing else can be written in one."""
 
+import gc
 import math
 import os
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -147,3 +149,15 @@ LEAVES = st.sampled_from(list(VALUES.items())) | st.floats(0, 9).map(lambda x: (
 def test_random_arithmetic(case):
     text, expected = case
     assert evaluate(text, VALUES) == pytest.approx(expected, rel=1e-12, abs=1e-12)
+
+
+def test_values_are_freed_without_the_collector():
+    values = {"x": np.ones(3)}
+    held = weakref.ref(values["x"])
+    gc.disable()
+    try:
+        evaluate("2 * x + exp(x)", values)
+        del values
+        assert held() is None
+    finally:
+        gc.enable()

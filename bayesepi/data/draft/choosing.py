@@ -13,7 +13,7 @@ from bayesepi.data.draft.guess import Guess, add_calendar, add_dates, add_rows, 
 from bayesepi.data.draft.rows import find_region
 from bayesepi.data.draft.sheets import Sheet
 from bayesepi.data.read.headers import meaning
-from bayesepi.data.schedule import looks_cumulative
+from bayesepi.data.schedule import looks_cumulative, seldom_falls
 from bayesepi.data.sources import as_list
 from bayesepi.data.words import header_key, quoted
 from bayesepi.errors import InputError, suggest
@@ -22,7 +22,7 @@ _MOST_TRIED = 5
 _MOST_LISTED = 9
 _MOST_RIVALS = 200
 _MOST_CODES = 5  # a line list's columns of yes, no and unknown
-_RARE_FALLS, _SPARSE = 0.15, 0.6  # shares of the changes, and of another column's values
+_SPARSE = 0.6  # of another column's values
 _LEVELS = ("hospitalized", "infected")
 
 
@@ -236,7 +236,7 @@ def _doubt(guess: Guess, name: str, rivals: list[Candidate]) -> None:
         guess.ask("column", f"check that {best} counts the beds that are occupied, not all beds.")
     if name in _LEVELS and looks_cumulative(values):
         guess.ask("column", f"{best} never falls, so it may be a running total, not a level.")
-    elif name in _LEVELS and _seldom_falls(values) and not best.words.has("current"):
+    elif name in _LEVELS and seldom_falls(values) and not best.words.has("current"):
         guess.ask("column", f"{best} seldom falls, so it may be a revised running total.")
     if fuller := _fuller(best, rivals):
         guess.ask("column", f"{best} is often blank, where {fuller[0]} is not. Choose one.")
@@ -252,11 +252,6 @@ def _doubt(guess: Guess, name: str, rivals: list[Candidate]) -> None:
             f"nothing shows whether {best} or another, such as {like[0]}, is meant. Choose one, "
             "or list those to add up, as `column`. `--region` chooses by a region's name.",
         )
-
-
-def _seldom_falls(values: pd.Series) -> bool:
-    changes = values.diff().dropna()
-    return len(changes) >= 10 and (changes < 0).sum() < _RARE_FALLS * (changes != 0).sum()
 
 
 def _fuller(best: Candidate, rivals: list[Candidate]) -> list[Candidate]:
