@@ -103,9 +103,9 @@ class Variables:
             part["typical"] = 1.0
             if prior.scale == "linear":
                 width = min(prior.sigma or math.inf, group.bounds[1] - group.bounds[0])
-                # For an effect that may have either sign, a start at zero says nothing of its size.
-                least = width if group.bounds[0] < 0 else width / 100
-                part["typical"] = max(np.abs(group.start).mean(), least) or 1.0
+                part["typical"] = max(np.abs(group.start).mean(), width / 100) or 1.0
+                if prior.sigma and not np.any(group.start):  # zero says nothing of an effect's size
+                    part["typical"] = width
         return table
 
     @cached_property

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesepi import progress
 from bayesepi.estimate.kernels import maximize_each
-from bayesepi.native.compiling import SHARED
+from bayesepi.native.sharing import SHARED
 from bayesepi.paths import cache_folder
 from bayesepi.tasks import available_cores
 
@@ -45,5 +45,5 @@ if __name__ == "__main__":
     import gc
 
     gc.disable()
-    for load in SHARED.values():
-        load()
+    for kernel in SHARED.values():
+        kernel.load()

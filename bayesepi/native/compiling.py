@@ -4,7 +4,6 @@ Kernels that suit every model are compiled once. They reach a model's generated 
 addresses, so a new model compiles only its own arithmetic.
 """
 
-import ctypes
 import hashlib
 import sys
 from collections.abc import Callable, Iterator
@@ -24,6 +23,7 @@ from numba.extending import intrinsic
 
 from bayesepi.native.deferring import Deferring
 from bayesepi.native.memory import MEMORY
+from bayesepi.native.sharing import SharedKernel, load_called
 from bayesepi.native.sources import kernel_files
 from bayesepi.paths import cache_folder
 
@@ -35,9 +35,6 @@ _HIDDEN = {
     "_nrt": False,
     "pipeline_class": Deferring,
 }
-_SHARED_PREFIX = "bayesepi_shared_"
-SHARED: dict[str, Callable[[], Any]] = {}
-"""What loads or compiles each `shared` kernel."""
 
 
 @cache
@@ -89,7 +86,7 @@ class entry:
     def __call__(self, *arguments: Any) -> Any:
         if not self._linked:
             [overload] = self.compile_for(*arguments).overloads.values()
-            _load_shared(overload.library)
+            load_called(overload.library)
             self._linked = True
         return self._compiled(*arguments)
 
@@ -115,7 +112,7 @@ def by_address(*, arrays: int, integers: int) -> Callable[[Callable[..., Any]], 
     def compile_function(function: Callable[..., Any]) -> Any:
         with compiling():
             compiled = _c_function(signature, function)
-        _load_shared(compiled._library)
+        load_called(compiled._library)
         return compiled
 
     return compile_function
@@ -131,42 +128,13 @@ def shared(function: Callable[..., float]) -> Any:
     It is compiled and cached by itself, and its callers find its address when they run. So they
     need not compile it again, nor wait for another process that is compiling it.
     """
-    symbol, cell = _SHARED_PREFIX + function.__name__, ctypes.c_int64()
-    binding.add_symbol(symbol, ctypes.addressof(cell))
     signature = types.float64(MEMORY, *[types.float64] * (function.__code__.co_argcount - 1))
 
-    @cache
-    def load() -> Any:
+    def compile_function() -> Any:
         with compiling(function.__name__):
-            compiled = _c_function(signature, function)
-        _load_shared(compiled._library)
-        cell.value = compiled.address
-        return compiled
+            return _c_function(signature, function)
 
-    @intrinsic
-    def call_shared(_: Any, *given: Any) -> Any:
-        def build(context: Any, builder: Any, _: Any, packed: Any) -> Any:
-            pairs = zip(
-                cgutils.unpack_tuple(builder, packed[0]), given, signature.args, strict=True
-            )
-            values = [context.cast(builder, *pair) for pair in pairs]
-            pointer = ir.FunctionType(ir.DoubleType(), [v.type for v in values]).as_pointer()
-            place = builder.module.globals.get(symbol) or ir.GlobalVariable(
-                builder.module, pointer, symbol
-            )
-            return builder.call(builder.load(place), values)
-
-        return types.float64(types.StarArgTuple.from_types(given)), build
-
-    SHARED[function.__name__] = load
-    return call_shared
-
-
-def _load_shared(library: Any) -> None:
-    """Those that a compiled library calls."""
-    for variable in library._get_module_for_linking().global_variables:
-        if variable.name.startswith(_SHARED_PREFIX):
-            SHARED[variable.name.removeprefix(_SHARED_PREFIX)]()
+    return SharedKernel(function.__name__, compile_function).caller(signature)
 
 
 @intrinsic

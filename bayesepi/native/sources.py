@@ -15,6 +15,7 @@ _USED_FROM_PYTHON = {
     "compiling": {"compiling", "kernel_folder"},
     "lanes": {"LANES"},
     "memory": {"duplicate", "pack", "section"},
+    "sharing": {"SHARED"},
 }
 _WHOLE_MODULE = "*"
 
