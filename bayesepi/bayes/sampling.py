@@ -1,5 +1,6 @@
 """The posterior of a study, as an ArviZ DataTree."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from bayesepi.study import Study
 from bayesepi.tasks import available_cores
 
 _PRIOR_DRAWS = 500
-_DRAWS_AT_ONCE = 250
+_DRAWS_AT_ONCE, _MOMENTS_AT_ONCE = 250, 200_000
 _PREDICTIONS = ("posterior_predictive", "one_step_predictive")
 _OF_OBSERVATIONS = ("observed_data", "prior_predictive", *_PREDICTIONS)
 
@@ -55,9 +56,7 @@ def sample(
         "observed_data": by_series(problem, problem.rows.values),
         **_pointwise(problem, points, random),
         "prior": parameters(problem, prior, DRAW_DIMS),
-        "prior_predictive": by_series(
-            problem, problem.rows.predict(problem.moments(prior), random), DRAW_DIMS
-        ),
+        "prior_predictive": by_series(problem, _predictions(problem, prior[0], random), DRAW_DIMS),
     }
     for name in _OF_OBSERVATIONS:
         groups[name] = _with_whole_counts(problem, groups[name], single=name in _PREDICTIONS)
@@ -90,13 +89,24 @@ def _with_whole_counts(problem: Problem, group: xr.Dataset, *, single: bool) -> 
     return group.assign(found)
 
 
+def _batches(problem: Problem, count: int) -> Iterator[slice]:
+    """Of so many draws, few enough that their rows' moments take little memory."""
+    size = max(1, min(_DRAWS_AT_ONCE, _MOMENTS_AT_ONCE // len(problem.rows)))
+    return (slice(first, first + size) for first in range(0, count, size))
+
+
+def _predictions(problem: Problem, points: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """As one chain."""
+    moments = (problem.moments(points[part]) for part in _batches(problem, len(points)))
+    return np.concatenate([problem.rows.predict(batch, random) for batch in moments])[None]
+
+
 def _pointwise(
     problem: Problem, points: np.ndarray, random: np.random.Generator
 ) -> dict[str, xr.Dataset]:
     flat = points.reshape(-1, points.shape[-1])
     arrays, priors = np.empty((3, len(flat), len(problem.rows))), np.empty(len(flat))
-    for first in range(0, len(flat), _DRAWS_AT_ONCE):
-        part = slice(first, first + _DRAWS_AT_ONCE)
+    for part in _batches(problem, len(flat)):
         densities, _, moments = problem.evaluate(flat[part])
         priors[part] = densities - moments["log_density"].sum(axis=-1)
         arrays[0, part] = moments["log_density"] + problem.rows.constants
