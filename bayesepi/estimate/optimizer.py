@@ -71,11 +71,8 @@ def sqp_block(
     scratch |= {"vectors": (8, size), "working": (size,), "best_point": (size,)}
     block = problem.block(given, scratch, priors=priors, information=True)
     control = section(block, "control")
-    control["constraints"], control["tolerance"], control["reach"] = (
-        len(constraints),
-        tolerance,
-        reach,
-    )
+    control["constraints"] = len(constraints)
+    control["tolerance"], control["reach"] = tolerance, reach
     return block
 
 

@@ -13,7 +13,7 @@ from bayesepi.estimate.search import fit_terms
 
 # In log density: a hundredth of a standard error, along any direction.
 _TOLERANCE = 5e-5
-_REACH = 1.0
+_REACH = 1.0  # in standard errors, between one Hessian and the next
 
 
 def held_in(problem: Problem, method: str) -> np.ndarray:

@@ -26,7 +26,7 @@ def waves(count):
     return small.GAMMA * (1.05 + 0.25 * np.sin(np.linspace(0, 25, count)))
 
 
-def study_of(beta, cells=None, **settings):
+def study_of(beta, cells=None, gamma="fitted", **settings):
     susceptible, infected, _ = small.sir_path(waves(57), 2e-4, DAYS)
     random = np.random.default_rng(0)
     series = {"infected": random.poisson(infected).astype(float)}
@@ -35,7 +35,8 @@ def study_of(beta, cells=None, **settings):
             series["infected"],
             np.cumsum(random.poisson(-np.diff(susceptible, prepend=susceptible[0]))),
         )
-    return small.study_of("sir", series, parameters={"beta": beta}, **settings)
+    parameters = {"beta": beta, "gamma": {"kind": gamma}}
+    return small.study_of("sir", series, parameters=parameters, **settings)
 
 
 def point_of(problem):
@@ -91,7 +92,7 @@ def test_rows_that_reach_back_count_as_in_one_piece(cells, every, monkeypatch):
 
 def test_the_search_of_a_large_problem_finds_the_truth(monkeypatch):
     monkeypatch.setattr(optimizer, "_MANY_VARIABLE_DAYS", 0)
-    study = study_of({"nodes": 57}, observations=POISSON)
+    study = study_of({"nodes": 57}, gamma="fixed", observations=POISSON)  # or beta is left open
     fit = bayesepi.fit(study)
     assert fit["converged"] and fit["follows_data"]
     errors = np.log(fit["parameters"]["beta"] / waves(57))
