@@ -85,7 +85,7 @@ def _with_whole_counts(problem: Problem, group: xr.Dataset, *, single: bool) -> 
             small = single and values.max() <= np.iinfo(np.int32).max
             found[name] = group[name].astype(np.int32 if small else np.int64)
         else:
-            found[name] = group[name].astype(kind)
+            found[name] = group[name].astype(kind, copy=False)
     return group.assign(found)
 
 
@@ -105,13 +105,15 @@ def _pointwise(
     problem: Problem, points: np.ndarray, random: np.random.Generator
 ) -> dict[str, xr.Dataset]:
     flat = points.reshape(-1, points.shape[-1])
-    arrays, priors = np.empty((3, len(flat), len(problem.rows))), np.empty(len(flat))
+    # Not one array, or the log likelihood would keep the predictions' doubles in memory.
+    arrays = [np.empty((len(flat), len(problem.rows))) for _ in range(3)]
+    priors = np.empty(len(flat))
     for part in _batches(problem, len(flat)):
         densities, _, moments = problem.evaluate(flat[part])
         priors[part] = densities - moments["log_density"].sum(axis=-1)
-        arrays[0, part] = moments["log_density"] + problem.rows.constants
-        arrays[1, part] = problem.rows.predict(moments, random)
-        arrays[2, part] = problem.rows.predict(moments, random, given=True)
+        arrays[0][part] = moments["log_density"] + problem.rows.constants
+        arrays[1][part] = problem.rows.predict(moments, random)
+        arrays[2][part] = problem.rows.predict(moments, random, given=True)
     names = "log_likelihood", *_PREDICTIONS
     groups = {
         name: by_series(problem, array.reshape(*points.shape[:2], -1), DRAW_DIMS)
