@@ -154,7 +154,7 @@ def test_the_independent_bootstrap_is_the_paper_s_under_another_name():
 
 @pytest.mark.parametrize("method", ["independent", "dependent"])
 def test_keeping_the_hessian_leaves_the_optima_as_they_are(method, monkeypatch):
-    problem, point = fitted(*small.sampled_demo()[:2])
+    problem, point = fitted(bayesepi.load_study("demo"), None)
 
     def densities():
         optima = replicates.refit(problem, point, method, 60, np.random.default_rng(0))
